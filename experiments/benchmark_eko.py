@@ -13,7 +13,7 @@ import eko
 import numpy as np
 from eko.interpolation import InterpolatorDispatcher, XGrid
 from ekobox.cards import example
-from hoppet_truth import GLUON, Truth, moment_rule
+from hoppet_truth import GLUON, HoppetPartons, moment_rule
 
 X0, ORDERS, ALPHA_S, INPUTS = 0.1, (2, 3, 4), 0.337, 1000
 PIDS = eko.basis_rotation.flavor_basis_pids
@@ -33,7 +33,7 @@ def operator(points):
 
 
 def main():
-    truth = Truth(alpha_s=ALPHA_S)
+    truth = HoppetPartons(alpha_s=ALPHA_S)
     exact = truth.moments("gluon", ORDERS, X0, 100.0)
     operator(8)
     for points in (15, 25):

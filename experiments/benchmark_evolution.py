@@ -12,7 +12,7 @@ from itertools import product
 import hoppet
 import numpy as np
 import torch
-from hoppet_truth import GLUON, Truth
+from hoppet_truth import GLUON, HoppetPartons
 
 from evolution import Closure, CouplingTable, Operator, Theory, evolution_operator
 
@@ -25,7 +25,7 @@ def seconds(work, number=20):
 
 
 def reference():
-    truth = Truth(alpha_s=ALPHA_S)
+    truth = HoppetPartons(alpha_s=ALPHA_S)
     return truth, np.array([truth.moments(name, ORDERS, X0, Q2_TO) for name in NAMES])
 
 

@@ -9,7 +9,7 @@ is integrated here directly, so they owe nothing to the code under test but its 
 import argparse
 
 import numpy as np
-from hoppet_truth import SHAPES, Truth, with_sum_rules
+from hoppet_truth import SHAPES, HoppetPartons, with_sum_rules
 
 import fitter
 
@@ -42,7 +42,7 @@ def with_target_mass(f2, x, q2):
 def hoppet_truth(card, shape, alpha_s, q2_start=STARTING_Q2):
     """A `fitter.Truth` in the card's order and flavour scheme."""
     data = fitter.load_data(card)
-    truth = Truth.from_mz(
+    truth = HoppetPartons.from_mz(
         alpha_s,
         card.theory.order,
         flavours=card.theory.flavours,

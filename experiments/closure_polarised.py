@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from closure_hoppet import print_summary
-from hoppet_truth import M_CHARM, Truth, coupling_from_mz
+from hoppet_truth import M_CHARM, HoppetPartons, coupling_from_mz
 
 import fitter
 
@@ -37,7 +37,9 @@ def polarised_truth(card, name):
     partons = QUARKS | {"gluon": GLUONS[name]}
     # The three-flavour coupling equals the four-flavour one at the charm mass, at this order.
     at_charm = coupling_from_mz(card.fit.alpha_s, "nlo", M_CHARM**2), M_CHARM**2
-    truth = Truth("nlo", 3, *at_charm, polarised=True, parameters=partons, strange=0.0, dy=0.05)
+    truth = HoppetPartons(
+        "nlo", 3, *at_charm, polarised=True, parameters=partons, strange=0.0, dy=0.05
+    )
     proton, nucleon = truth.g1(data.x, data.q2)
     g1 = np.select(
         [data.target == "p", data.target == "d"], [proton, nucleon], 2 * nucleon - proton

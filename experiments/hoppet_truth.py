@@ -1,6 +1,6 @@
 """HOPPET as an independent truth, for the tests and for the scripts in this folder.
 
-HOPPET keeps one set of tables per process, so each `Truth` replaces the one before it.
+HOPPET keeps one set of tables per process, so each `HoppetPartons` replaces the one before it.
 """
 
 import math
@@ -62,7 +62,7 @@ def coupling_from_mz(alpha_s_mz, order, q2):
 
 
 @dataclass
-class Truth:
+class HoppetPartons:
     """Partons given at `q2_start`, evolved by HOPPET with the coupling `alpha_s` at `q2_ref`."""
 
     order: str = "nlo"

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from hoppet_truth import Truth
+from hoppet_truth import HoppetPartons
 from matplotlib.figure import Figure
 from scipy.optimize import brentq
 
@@ -117,7 +117,7 @@ def figure_1():
 
 def closure_comparison(x0):
     """The error of the n = 2 moments after NLO evolution from 2 to 100 GeV2."""
-    truth, rows = Truth(), []
+    truth, rows = HoppetPartons(), []
     shapes = {name: lambda x, name=name: truth.parton(name, x, 2.0) for name in PARTONS.values()}
     closures = [Closure("projected", n) for n in (3, 4, 6, 8, 12, 16, 24, 32)]
     closures += [Closure("tail", n0) for n0 in (2, 4, 7, 11, 15, 23, 31)]

@@ -2,7 +2,7 @@ import hoppet
 import numpy as np
 import pytest
 import torch
-from hoppet_truth import Truth, coupling_from_mz, moment_rule
+from hoppet_truth import HoppetPartons, coupling_from_mz, moment_rule
 from numpy.testing import assert_allclose
 
 from evolution import MZ, Theory, evolve_moments, running_coupling, structure_function_operator
@@ -38,7 +38,7 @@ def shapes_at(truth, q2, names=PARTONS):
     ids=name_of,
 )
 def test_evolved_moments(settings):
-    truth, theory = Truth(**settings, dy=0.05), Theory(**settings)
+    truth, theory = HoppetPartons(**settings, dy=0.05), Theory(**settings)
     scales = (100.0, 10.0, 1e4)
     for x0 in (0.003, 0.03, 0.1, 0.3):
         forward = evolve_moments(shapes_at(truth, 2.0), ORDERS, x0, 2.0, scales, theory)
@@ -62,7 +62,7 @@ def test_evolved_moments(settings):
     ids=name_of,
 )
 def test_f2(settings):
-    no_strange = Truth(**settings, strange=0.0, dy=0.05)
+    no_strange = HoppetPartons(**settings, strange=0.0, dy=0.05)
     shapes = shapes_at(no_strange, 2.0, ("nonsinglet", "singlet", "gluon"))
     scales = np.array([10.0, 100.0])
     moments = structure_function_operator(

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 import torch
 from closure_hoppet import hoppet_truth
-from hoppet_truth import Truth
+from hoppet_truth import HoppetPartons
 from numpy.testing import assert_allclose
 
 import fitter
@@ -33,7 +33,7 @@ def test_small_noisy_closure_against_hoppet(small_card, tmp_path):
 
 @pytest.mark.parametrize("settings", [{}, {"order": "nnlo", "flavours": "variable"}])
 def test_pointwise_f2_of_the_built_in_truth_matches_hoppet(settings):
-    truth = Truth(**settings, strange=0.0, dy=0.05)
+    truth = HoppetPartons(**settings, strange=0.0, dy=0.05)
     shapes = {
         name: lambda x, name=name: truth.parton(name, x, 2.0)
         for name in ("nonsinglet", "singlet", "gluon")
