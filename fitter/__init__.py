@@ -7,20 +7,27 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from fitter.analysis import extract, load_ensemble, load_moments, load_result, refit, train
-    from fitter.card import Card
-    from fitter.card_file import read_card
+    from fitter.analysis import (
+        export,
+        extract,
+        load_ensemble,
+        load_moments,
+        load_result,
+        refit,
+        run,
+        train,
+        write_report,
+    )
+    from fitter.base.errors import InputError
+    from fitter.base.parallel import Workers
+    from fitter.card.card import Card
+    from fitter.card.file import read_card
     from fitter.datasets.assemble import load_data, read_set
     from fitter.datasets.dataset import Dataset
-    from fitter.errors import InputError
     from fitter.fit.result import Result
     from fitter.moments.integrate import Moments, integrate
     from fitter.networks.ensemble import Ensemble
-    from fitter.parallel import Workers
-    from fitter.pipeline import run
-    from fitter.report.export import export
-    from fitter.report.page import write_report
-    from fitter.studies.closure import closure_test
+    from fitter.studies.closure_test import closure_test
     from fitter.studies.study import study
     from fitter.studies.truth import Truth
 
@@ -51,20 +58,18 @@ __all__ = [
 ]
 
 _HOMES = {
-    "analysis": "extract load_ensemble load_moments load_result refit train",
-    "card": "Card",
-    "card_file": "read_card",
+    "analysis": "export extract load_ensemble load_moments load_result refit run train "
+    "write_report",
+    "card.card": "Card",
+    "card.file": "read_card",
     "datasets.assemble": "load_data read_set",
     "datasets.dataset": "Dataset",
-    "errors": "InputError",
+    "base.errors": "InputError",
     "fit.result": "Result",
     "moments.integrate": "Moments integrate",
     "networks.ensemble": "Ensemble",
-    "parallel": "Workers",
-    "pipeline": "run",
-    "report.export": "export",
-    "report.page": "write_report",
-    "studies.closure": "closure_test",
+    "base.parallel": "Workers",
+    "studies.closure_test": "closure_test",
     "studies.study": "study",
     "studies.truth": "Truth",
 }

@@ -1,5 +1,6 @@
 """The steps of an analysis as plain functions, with or without a run folder."""
 
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -7,22 +8,26 @@ from typing import Any
 import pandas as pd
 import torch
 
-from fitter import limits
-from fitter.card import Card
-from fitter.card_file import anchored, read_card
+from fitter.base.errors import InputError
+from fitter.base.parallel import Progress, Workers, no_progress, one_thread
+from fitter.card.card import Card
+from fitter.card.file import anchored, read_card
 from fitter.datasets.assemble import assemble, select
 from fitter.datasets.coverage import Coverage
 from fitter.datasets.dataset import Dataset
-from fitter.errors import InputError
-from fitter.files import read_arrays, write_arrays, write_bytes
-from fitter.fit import extract as fitting
-from fitter.fit.plan import plan_fit
+from fitter.datasets.replicas import rescaled
+from fitter.fit.moments_fit import fit_moments
+from fitter.fit.plan import check_replicas, plan_fit
 from fitter.fit.result import Result
 from fitter.moments.integrate import Moments
+from fitter.networks.assembly import Parts, architecture_of, ensemble_of, part_names, train_missing
 from fitter.networks.ensemble import Ensemble
-from fitter.networks.training import check_device, read_ensemble, train_ensemble, training_digest
-from fitter.parallel import Progress, Workers, no_progress, one_thread
-from fitter.store import PathLike, RunFolder
+from fitter.networks.training import Trainer, check_device, first_fit
+from fitter.report.finished import FinishedRun
+from fitter.store.chunks import SCALED_DATA, ChunkStore, copy_chunks
+from fitter.store.digests import training_digest
+from fitter.store.files import DamagedFileError, read_arrays, write_arrays
+from fitter.store.folder import PathLike, RunFolder
 
 CardLike = Card | PathLike | None
 
@@ -33,18 +38,90 @@ def as_card(card: CardLike) -> Card:
     return anchored(card, Path.cwd()) if isinstance(card, Card) else read_card(card)
 
 
-def checked_selection(
-    dataset: Dataset, card: Card, workers: Workers | None = None, prepare: bool = True
-) -> Dataset:
-    """`dataset`, which is already cut, once all that can fail before training has been tried."""
+def cut(uncut: Dataset, card: Card) -> Dataset:
+    return select(uncut, card.data, card.theory.polarised)
+
+
+def check_training(dataset: Dataset, card: Card, workers: Workers | None) -> None:
+    """Try what can fail before training. Too few replicas are no fault yet: more can be added."""
     with one_thread():
-        prediction = plan_fit(Coverage(dataset), card, card.networks.replicas)
-        check_device(card)
-        if workers:
-            workers.check()
-        if prepare:
-            prediction.prepare()
-    return dataset
+        plan_fit(Coverage(dataset), card.theory, card.moments, card.fit)
+    check_device(card.networks.device)
+    if workers:
+        workers.check()
+
+
+def check_analysis(dataset: Dataset, card: Card, workers: Workers | None = None) -> None:
+    """Try all that can fail before training and a fit."""
+    with one_thread():
+        prediction = plan_fit(Coverage(dataset), card.theory, card.moments, card.fit)
+        check_replicas(card.networks.replicas, prediction.windows)
+        check_training(dataset, card, workers)
+        prediction.prepare()
+
+
+def _store(dataset: Dataset, card: Card, folder: Path | None) -> ChunkStore:
+    identity = training_digest(card.networks, card.theory.target_mass, dataset.digest())
+    return ChunkStore(folder, identity)
+
+
+def _completed(
+    parts: Parts,
+    store: ChunkStore,
+    dataset: Dataset,
+    card: Card,
+    workers: Workers | None,
+    progress: Progress,
+) -> Ensemble:
+    """The ensemble of the stored `parts`. Training runs only if some are missing."""
+    if not set(part_names(card.networks.replicas)) <= set(parts):
+        networks = architecture_of(parts, card.networks), card.networks, card.theory.target_mass
+        with one_thread():
+            if SCALED_DATA in parts:
+                scaled = Dataset.unpacked(*parts[SCALED_DATA])
+            else:
+                scaled = rescaled(dataset, first_fit(dataset, *networks))
+            trainer = Trainer(scaled, *networks)
+        parts = train_missing(trainer, parts, store, workers or Workers(), progress)
+    return ensemble_of(parts, card)
+
+
+def train_in_memory(
+    dataset: Dataset, card: Card, workers: Workers | None, progress: Progress = no_progress
+) -> Ensemble:
+    return _completed({}, _store(dataset, card, None), dataset, card, workers, progress)
+
+
+def record(folder: RunFolder, card: Card, uncut: Dataset) -> None:
+    sets = {name: uncut.points(uncut.origin == name).digest() for name in uncut.set_names}
+    folder.record(card, uncut.packed(), sets)
+
+
+def _train_in(
+    folder: RunFolder,
+    card: Card,
+    uncut: Dataset,
+    workers: Workers | None,
+    progress: Progress,
+    source: RunFolder | None = None,
+) -> Ensemble:
+    """The ensemble of a claimed folder, which may take over the replicas of a `source`."""
+    dataset = cut(uncut, card)
+    store = _store(dataset, card, folder.ensemble)
+    borrowed = _store(dataset, card, source.ensemble).finished() if source else {}
+    parts = borrowed | store.finished()  # replicas of another analysis are refused here
+    record(folder, card, uncut)
+    if source:
+        copy_chunks(source.ensemble, folder.ensemble, borrowed)
+    return _completed(parts, store, dataset, card, workers, progress)
+
+
+def _fit_in(folder: RunFolder, ensemble: Ensemble) -> Result:
+    result, moments = fit_moments(ensemble, ensemble.card)
+    labels = {"labels": moments.labels.to_dict("list")}
+    write_arrays(folder.moments, {"replicas": moments.replicas.numpy()}, labels)
+    folder.write("result.json", result.as_dict())
+    return result
 
 
 def train(
@@ -57,14 +134,12 @@ def train(
     """Train networks on replicas of the card's data. With `out`, store them and resume there."""
     card = as_card(card)
     uncut = assemble(card.data)
-    # Too few replicas for a fit are no fault here, since more can be added.
-    enough = card.changed(networks={"replicas": limits.REPLICAS})
-    dataset = checked_selection(select(uncut, card), enough, workers, prepare=False)
+    check_training(dataset := cut(uncut, card), card, workers)
     if out is None:
-        return train_ensemble(dataset, card, None, workers, progress)
+        return train_in_memory(dataset, card, workers, progress)
     folder = RunFolder(out)
-    with folder.claimed(card, uncut):
-        return train_ensemble(dataset, card, folder.ensemble, workers, progress)
+    with folder.claimed(card, uncut.packed()):
+        return _train_in(folder, card, uncut, workers, progress)
 
 
 def extract(ensemble: Ensemble, **sections: Mapping[str, Any]) -> Result:
@@ -75,7 +150,31 @@ def extract(ensemble: Ensemble, **sections: Mapping[str, Any]) -> Result:
     """
     card = ensemble.card.changed(**sections)
     _refuse_retraining(card.differences(ensemble.card))
-    return fitting.extract(ensemble, card)[0]
+    return fit_moments(ensemble, card)[0]
+
+
+def run(
+    card: CardLike = None,
+    out: PathLike | None = None,
+    *,
+    workers: Workers | None = None,
+    progress: Progress = no_progress,
+) -> Result:
+    """Train, integrate and fit; with a folder `out`, also store everything and write the report.
+
+    `card` is a `Card`, the path of a TOML card, or None for the preset "fixed-target".
+    """
+    card = as_card(card)
+    uncut = assemble(card.data)
+    check_analysis(dataset := cut(uncut, card), card, workers)
+    if out is None:
+        return extract(train_in_memory(dataset, card, workers, progress))
+    folder = RunFolder(out)
+    with folder.claimed(card, uncut.packed()):
+        ensemble = _train_in(folder, card, uncut, workers, progress)
+        result = _fit_in(folder, ensemble)
+        report_on(folder, result, ensemble)
+    return result
 
 
 def needs_training(key: str) -> bool:
@@ -93,31 +192,6 @@ def _refuse_retraining(changed: list[str]) -> None:
         )
 
 
-def _fit_in(
-    folder: RunFolder, dataset: Dataset, card: Card, workers: Workers | None, progress: Progress
-) -> Result:
-    ensemble = train_ensemble(dataset, card, folder.ensemble, workers, progress)
-    result, moments = fitting.extract(ensemble, card)
-    labels = {"labels": moments.labels.to_dict("list")}
-    write_arrays(
-        folder.path / "moments.safetensors", {"replicas": moments.replicas.numpy()}, labels
-    )
-    folder.write("result.json", result.as_dict())
-    return result
-
-
-def fit_into(
-    card: CardLike, out: PathLike, workers: Workers | None = None, progress: Progress = no_progress
-) -> Result:
-    """Train, integrate and fit into the folder `out`, resuming whatever it holds."""
-    card = as_card(card)
-    uncut = assemble(card.data)
-    dataset = checked_selection(select(uncut, card), card, workers)
-    folder = RunFolder(out)
-    with folder.claimed(card, uncut):
-        return _fit_in(folder, dataset, card, workers, progress)
-
-
 def refit(
     run: PathLike,
     card: CardLike = None,
@@ -131,7 +205,7 @@ def refit(
     A card file needs only the keys that change.
     """
     source = RunFolder(run)
-    stored, uncut = source.card(), source.dataset()
+    stored, uncut = source.card(), Dataset.unpacked(*source.data())
     if card is None:
         source.check_card_file(card := stored)
     card = as_card(card) if isinstance(card, Card) else read_card(card, stored)
@@ -140,24 +214,24 @@ def refit(
         for key in card.differences(stored)
         if key not in ("networks.replicas", "networks.device")
     ]
-    if "data.sets" in changed and training_digest(
-        select(assemble(card.data), card), card
-    ) == training_digest(select(uncut, stored), stored):
+    if (
+        "data.sets" in changed
+        and cut(assemble(card.data), card).digest() == cut(uncut, stored).digest()
+    ):
         changed.remove("data.sets")  # the same tables in another place
     _refuse_retraining(changed)
-    dataset = checked_selection(select(uncut, card), card, workers)
+    check_analysis(cut(uncut, card), card, workers)
     folder = source if out is None else RunFolder(out)
-    with folder.claimed(card, uncut, refit=folder is source):
-        for path in source.ensemble.glob("*.safetensors"):
-            if not (folder.ensemble / path.name).exists():
-                write_bytes(folder.ensemble / path.name, path.read_bytes())
-        return _fit_in(folder, dataset, card, workers, progress)
+    with folder.claimed(card, uncut.packed(), refit=out is None):
+        borrowed_from = None if out is None else source
+        return _fit_in(folder, _train_in(folder, card, uncut, workers, progress, borrowed_from))
 
 
 def load_ensemble(run: PathLike) -> Ensemble:
     """The ensemble in a run folder."""
     folder = RunFolder(run)
-    return read_ensemble(folder.card(), folder.ensemble)
+    card, store = folder.card(), ChunkStore.existing(folder.ensemble)
+    return ensemble_of({n: store.read(n) for n in part_names(card.networks.replicas)}, card)
 
 
 def load_result(run: PathLike) -> Result:
@@ -171,5 +245,42 @@ def load_result(run: PathLike) -> Result:
 def load_moments(run: PathLike) -> Moments:
     """The moments that a run fitted."""
     load_result(run)
-    arrays, notes = read_arrays(RunFolder(run).path / "moments.safetensors")
+    arrays, notes = read_arrays(RunFolder(run).moments)
     return Moments(pd.DataFrame(notes["labels"]), torch.tensor(arrays["replicas"]))
+
+
+def report_on(folder: RunFolder, result: Result, ensemble: Ensemble) -> Path:
+    """Write the report of a folder that is locked."""
+    from fitter.report.page import write_page  # only reports need the slow import of Matplotlib
+
+    def section(name: str) -> dict[str, Any] | None:
+        try:
+            content = folder.current(name)
+        except DamagedFileError as error:
+            warnings.warn(str(error), stacklevel=2)
+            return None
+        if content is None and (folder.path / name).exists():
+            message = f"{folder.path / name} is from before the run grew; repeat its command."
+            warnings.warn(message, stacklevel=2)
+        return content
+
+    versions = folder.manifest()["versions"]
+    finished = FinishedRun(
+        result, ensemble, section("study.json"), section("closure.json"), versions
+    )
+    return write_page(finished, folder.path)
+
+
+def write_report(run: PathLike) -> Path:
+    """Make report.html and the folder figures/ from a finished run."""
+    folder, result = RunFolder(run), load_result(run)
+    with folder.locked():
+        return report_on(folder, result, load_ensemble(run))
+
+
+def export(run: PathLike, out: PathLike | None = None) -> Path:
+    """Write CSV files and the submission hepdata/ to `out`, by default export/ in the run."""
+    from fitter.report.export import write_export
+
+    result, ensemble, fitted = load_result(run), load_ensemble(run), load_moments(run)
+    return write_export(result, ensemble, fitted, Path(out or RunFolder(run).path / "export"))

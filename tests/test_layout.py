@@ -1,6 +1,8 @@
 """Imports run one way, and the public names are the listed ones."""
 
 import ast
+import re
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -10,19 +12,8 @@ import fitter
 
 ROOT = Path(__file__).parents[1]
 # A module of `fitter` may import only from its own layer and from earlier ones.
-LAYERS = [
-    "errors limits card card_theory text files parallel",
-    "datasets",
-    "card_file store",
-    "networks",
-    "moments",
-    "fit",
-    "analysis",
-    "report",
-    "pipeline studies",
-    "cli __init__",
-]
-LAYER_OF = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
+LAYERS = "base card store datasets networks moments model fit report analysis studies cli __init__"
+LAYER_OF = {name: level for level, name in enumerate(LAYERS.split())}
 
 
 def imports(path):
@@ -50,6 +41,24 @@ def test_fitter_imports_run_one_way():
                 assert LAYER_OF[rest[0]] <= own, f"{path} imports {module}"
             if package == "evolution":
                 assert rest[0] in evolution.__all__, f"{path} imports {module}"
+
+
+def test_the_model_knows_no_networks():
+    for path in (ROOT / "fitter" / "model").glob("*.py"):
+        for module, _ in imports(path):
+            assert not module.startswith(("fitter.networks", "fitter.moments.integrate")), path
+
+
+def test_the_manual_shows_the_import_order():
+    manual = (ROOT / "docs" / "python.md").read_text()
+    assert re.findall(r"(?m)^\| `fitter/(\w+)", manual) == LAYERS.split()[:-1]
+
+
+def test_every_package_is_installed():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    for top in ("evolution", "fitter"):
+        for path in (ROOT / top).rglob("__init__.py"):
+            assert ".".join(path.parent.relative_to(ROOT).parts) in listed
 
 
 def test_experiments_use_the_public_api_only():

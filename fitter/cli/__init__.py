@@ -6,8 +6,8 @@ import warnings
 
 import typer
 
+from fitter.base.errors import InputError
 from fitter.cli import analysis, data, evolve, studies
-from fitter.errors import InputError
 
 app = typer.Typer(
     help="Measure alpha_s and the gluon's truncated moments from deep-inelastic data.",

@@ -6,35 +6,65 @@ from typing import Annotated
 import typer
 
 import fitter
-from fitter.cli.shared import CardFile, Cores, Out, RunDir, Scheduler, progress_bar
-from fitter.errors import InputError
+from fitter.base.errors import InputError
+from fitter.cli.shared import (
+    CardFile,
+    Cores,
+    Out,
+    Preset,
+    RunDir,
+    Scheduler,
+    chosen_card,
+    progress_bar,
+)
 
 
-def run(out: Out, card: CardFile = None, cores: Cores = None, scheduler: Scheduler = None) -> None:
+def run(
+    out: Out,
+    card: CardFile = None,
+    preset: Preset = None,
+    cores: Cores = None,
+    scheduler: Scheduler = None,
+) -> None:
     """Train, integrate, fit and report."""
     with progress_bar() as progress:
-        result = fitter.run(card, out, workers=fitter.Workers(cores, scheduler), progress=progress)
+        result = fitter.run(
+            chosen_card(card, preset),
+            out,
+            workers=fitter.Workers(cores, scheduler),
+            progress=progress,
+        )
     typer.echo(f"{result}\nReport: {out / 'report.html'}")
 
 
-def init(path: Annotated[Path, typer.Argument(metavar="[CARD]")] = Path("card.toml")) -> None:
+def init(
+    path: Annotated[Path, typer.Argument(metavar="[CARD]")] = Path("card.toml"),
+    preset: Preset = None,
+) -> None:
     """Write a card with every setting explained."""
-    from fitter.card_file import template_text
-    from fitter.files import write_text
+    from fitter.card.file import template_text
+    from fitter.store.files import write_text
 
     if path.exists():
         raise InputError(f"{path}: exists already; give another name.")
-    write_text(path, template_text())
+    write_text(path, template_text(preset or "fixed-target"))
     typer.echo(f"Wrote {path}. Edit it, then: truncmom run {path} --out DIR")
 
 
 def train(
-    out: Out, card: CardFile = None, cores: Cores = None, scheduler: Scheduler = None
+    out: Out,
+    card: CardFile = None,
+    preset: Preset = None,
+    cores: Cores = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Train the replica networks only."""
     with progress_bar() as progress:
         ensemble = fitter.train(
-            card, out, workers=fitter.Workers(cores, scheduler), progress=progress
+            chosen_card(card, preset),
+            out,
+            workers=fitter.Workers(cores, scheduler),
+            progress=progress,
         )
     for replica, reason in ensemble.set_aside.items():
         typer.echo(f"Replica {replica} is set aside: {reason}.")

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
+from fitter.base.errors import InputError
 from fitter.cli.shared import AsJson, numbers, print_table
-from fitter.errors import InputError
 
 Formula = Annotated[
     str, typer.Option(metavar="N,A,B[,C]", help="x f(x) = N x^A (1-x)^B (1 + C x).")

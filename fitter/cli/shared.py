@@ -7,11 +7,15 @@ from typing import Annotated
 
 import typer
 
-from fitter.errors import InputError
+import fitter
+from fitter.base.errors import InputError
 
 CardFile = Annotated[
     Path | None,
-    typer.Argument(metavar="[CARD]", help="A TOML card; without one, the default analysis."),
+    typer.Argument(metavar="[CARD]", help="A TOML card; without one, the preset."),
+]
+Preset = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The defaults to start from: fixed-target.")
 ]
 Out = Annotated[
     Path, typer.Option("--out", metavar="DIR", help="The folder to write, or to resume.")
@@ -22,6 +26,12 @@ Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to send the work to.")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+def chosen_card(path: Path | None, preset: str | None) -> "fitter.Card":
+    if path is None:
+        return fitter.Card(preset=preset) if preset else fitter.Card()
+    return fitter.read_card(path, preset=preset)
 
 
 @contextmanager

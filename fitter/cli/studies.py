@@ -5,23 +5,26 @@ from typing import Annotated
 import typer
 
 import fitter
+from fitter.base.errors import InputError
 from fitter.cli.shared import (
     CardFile,
     Cores,
     Out,
+    Preset,
     RunDir,
     Scheduler,
+    chosen_card,
     numbers,
     print_table,
     progress_bar,
 )
-from fitter.errors import InputError
 from fitter.report import tables
 
 
 def closure(
     out: Out,
     card: CardFile = None,
+    preset: Preset = None,
     experiments: Annotated[int, typer.Option(help="Noisy pseudo-experiments.")] = 20,
     truth: Annotated[
         str,
@@ -44,7 +47,7 @@ def closure(
         )
     with progress_bar() as progress:
         content = fitter.closure_test(
-            card,
+            chosen_card(card, preset),
             out,
             experiments=experiments,
             truth=truth,
@@ -53,7 +56,7 @@ def closure(
             workers=fitter.Workers(cores, scheduler),
             progress=progress,
         )
-    for table in tables.closure_tables(content):
+    for table in tables.closure_test_tables(content):
         print_table(*table)
     typer.echo(f"Wrote {out / 'closure.json'}")
 

@@ -9,14 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from fitter.card import Card, DataSettings, SetSettings
+from fitter.base.errors import InputError, suggestion
+from fitter.card.card import Card
+from fitter.card.set_names import is_named_set
+from fitter.card.settings import DataSettings, SetSettings
 from fitter.datasets import catalogue
 from fitter.datasets.dataset import Dataset, Source
 from fitter.datasets.longitudinal import R1998_RANGE, cross_section_over_f2, inelasticity, r1998
 from fitter.datasets.overlaps import check_overlaps
 from fitter.datasets.readers import read_file
 from fitter.datasets.readers.cells import check_size
-from fitter.errors import InputError, suggestion
 
 D_STATE = 0.05  # the deuteron's D-state probability
 FEWEST_POINTS = 30
@@ -35,7 +37,7 @@ def read_set(source: Any, **settings: Any) -> Dataset:
 
 
 def _is_named(entry: SetSettings) -> bool:
-    return entry.text is None and catalogue.is_named_set(entry.name)
+    return entry.text is None and is_named_set(entry.name)
 
 
 def _read(entry: SetSettings) -> Dataset:
@@ -153,14 +155,13 @@ def _join(dataset: Dataset, join: tuple[str | tuple[str, ...], ...]) -> Dataset:
     return Dataset.combine([replace(dataset, sources=sources)])
 
 
-def select(dataset: Dataset, card: Card) -> Dataset:
+def select(dataset: Dataset, settings: DataSettings, polarised: bool) -> Dataset:
     """The points and sources that an analysis uses, each point with its final `factor`."""
-    settings = card.data
-    wrong = (dataset.observable == "g1") != card.theory.polarised
+    wrong = (dataset.observable == "g1") != polarised
     if wrong.any():
         raise InputError(
             f"{dataset.origin[wrong][0]}: holds {dataset.observable[wrong][0]}, but "
-            f"theory.polarised is {str(card.theory.polarised).lower()}; change it or the sets."
+            f"theory.polarised is {str(polarised).lower()}; change it or the sets."
         )
     if settings.deuteron_uncertainty:
         dataset = catalogue.with_deuteron_uncertainty(dataset)
@@ -230,4 +231,4 @@ def _with_factors(dataset: Dataset) -> Dataset:
 def load_data(card: Card | None = None) -> Dataset:
     """The card's data after cuts, ready for training."""
     card = card or Card()
-    return select(assemble(card.data), card)
+    return select(assemble(card.data), card.data, card.theory.polarised)

@@ -3,15 +3,15 @@
 import tomllib
 from dataclasses import replace
 from functools import cache
-from importlib.resources import files
 from typing import Any
 
 import numpy as np
 
+from fitter.base.errors import InputError, suggestion
+from fitter.card.set_names import catalogue_files
 from fitter.datasets import nnpdf
 from fitter.datasets.dataset import PROTON_MASS, Dataset, Source
 from fitter.datasets.longitudinal import cross_section_over_f2, r1990
-from fitter.errors import InputError, suggestion
 
 Entry = dict[str, Any]
 
@@ -21,18 +21,9 @@ _TARGETS = {"P": "p", "D": "d", "N": "n"}
 @cache
 def entries() -> dict[str, Entry]:
     """The catalogue by name. `data/README.md` explains the keys."""
-    paths = sorted(files("fitter.catalogue").iterdir(), key=lambda path: path.name)
     return {
-        path.name.removesuffix(".toml"): tomllib.loads(path.read_text("utf-8"))
-        for path in paths
-        if path.name.endswith(".toml")
+        name: tomllib.loads(path.read_text("utf-8")) for name, path in catalogue_files().items()
     }
-
-
-def is_named_set(name: str) -> bool:
-    if name in entries():
-        return True
-    return "." not in name and nnpdf.has_set(name)
 
 
 def catalogue_name(name: str) -> str:

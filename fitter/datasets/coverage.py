@@ -6,12 +6,10 @@ from itertools import combinations
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
+from fitter.datasets.channels import CHANNELS
 from fitter.datasets.dataset import Dataset
 
 Interval = tuple[float, float]
-
-# A channel or target is known where it is measured, or where any two others are.
-_MEASURED_BY = {"isoscalar": "d", "nonsinglet": None}
 
 
 class Coverage:
@@ -39,9 +37,12 @@ class Coverage:
         return float(np.exp(low)), float(np.exp(high))
 
     def window(self, name: str, q2: float) -> Interval | None:
-        """The x range in which a channel or a target is known at `q2`."""
+        """The x range in which a channel or a target is known at `q2`.
+
+        It is known where it is measured, or where any two targets are.
+        """
         direct = {target: found for target in self._edges if (found := self._direct(target, q2))}
-        own = _MEASURED_BY.get(name, name)
+        own = CHANNELS[name].target if name in CHANNELS else name
         ranges = [direct[own]] if own in direct else []
         ranges += [(max(a[0], b[0]), min(a[1], b[1])) for a, b in combinations(direct.values(), 2)]
         ranges = [(low, high) for low, high in ranges if low <= high]

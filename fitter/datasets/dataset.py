@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fitter.files import digest
+from fitter.store.digests import data_digest
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -170,6 +170,4 @@ class Dataset:
 
     def digest(self) -> str:
         """A fingerprint of all that can reach a result. The last digits of a float stay out."""
-        arrays = {n: np.nan_to_num(getattr(self, n), nan=-1).astype(np.float32) for n in _NUMBERS}
-        labels = [getattr(self, name).tolist() for name in ("target", "observable", "experiment")]
-        return digest(arrays, [labels, [[s.name, s.kind] for s in self.sources]])
+        return data_digest(*self.packed())

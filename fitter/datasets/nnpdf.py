@@ -6,7 +6,6 @@ validphys, and its other one drops NMC's true x and y and is ten times slower.
 
 import contextlib
 import importlib.metadata
-import importlib.util
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,8 +14,9 @@ from typing import Any
 import numpy as np
 import yaml
 
-from fitter.errors import InputError
-from fitter.files import read_arrays, write_arrays
+from fitter.base.errors import InputError
+from fitter.card.set_names import nnpdf_folder
+from fitter.store.files import read_arrays, write_arrays
 
 YamlLoader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
@@ -31,31 +31,18 @@ class RawTable:
     definitions: list[list[str]]
 
 
-def _root() -> Path:
-    spec = importlib.util.find_spec("nnpdf_data")
-    if spec is None or spec.origin is None:
-        raise InputError("the nnpdf-data package is missing; install truncmom again with pip.")
-    return Path(spec.origin).parent / "commondata"
-
-
 def _yaml(path: Path) -> Any:
     return yaml.load(path.read_bytes(), YamlLoader)
 
 
-def has_set(load_name: str) -> bool:
-    """Whether `load_name`, which is SET_OBSERVABLE, starts with a set of the package."""
-    folder = load_name.rpartition("_")[0]
-    return folder.replace("_", "").isalnum() and len(folder) < 99 and (_root() / folder).is_dir()
-
-
 def observables(folder: str) -> dict[str, dict[str, Any]]:
     """The metadata of a set's observables, by load name."""
-    entries = _yaml(_root() / folder / "metadata.yaml")["implemented_observables"]
+    entries = _yaml(nnpdf_folder() / folder / "metadata.yaml")["implemented_observables"]
     return {f"{folder}_{entry['observable_name']}": entry for entry in entries}
 
 
 def neutral_current_sets() -> list[str]:
-    return sorted(path.name for path in _root().glob("*_NC_*"))
+    return sorted(path.name for path in nnpdf_folder().glob("*_NC_*"))
 
 
 def load_table(load_name: str, variant: str | None) -> RawTable:
@@ -73,7 +60,7 @@ def load_table(load_name: str, variant: str | None) -> RawTable:
 
 def _parse(load_name: str, variant: str | None) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
     name = load_name.rpartition("_")[0]
-    folder, meta = _root() / name, observables(name)[load_name]
+    folder, meta = nnpdf_folder() / name, observables(name)[load_name]
     if variant:
         meta |= meta["variants"][variant]
     bins = _yaml(folder / meta["kinematics"]["file"])["bins"]

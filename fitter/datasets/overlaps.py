@@ -4,9 +4,9 @@ from itertools import combinations
 
 import numpy as np
 
+from fitter.base.errors import InputError
 from fitter.datasets.catalogue import entries
 from fitter.datasets.dataset import Dataset
-from fitter.errors import InputError
 
 _REMEDY = "keep one, or mark a set with independent = true if its events really differ."
 _MOST_NOTES = 5

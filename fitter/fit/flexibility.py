@@ -1,24 +1,25 @@
-"""Do the partons have enough numbers? Precise data can outgrow the few that a card gives them."""
+"""Do the partons have enough parameters? Precise data can outgrow a card's few."""
 
 import torch
 from scipy.special import chdtrc
 
-from fitter.card import MOST_GLUON_PARAMETERS, MOST_QUARK_PARAMETERS, Card
+from fitter.card.settings import MOST_GLUON_PARAMETERS, MOST_QUARK_PARAMETERS
 from fitter.fit.minimise import Minimum
-from fitter.fit.prediction import Prediction
 from fitter.fit.problem import Problem, least_squares
+from fitter.model.prediction import Prediction
 
 _SIGNIFICANCE = 0.01
 _STEP = 1e-4  # in alpha_s
 
 
-def flexibility_warnings(problem: Problem, minimum: Minimum, card: Card) -> list[str]:
-    """Refit with one more number per parton, linearly in alpha_s, and see whether chi2 cares."""
+def flexibility_warnings(problem: Problem, minimum: Minimum) -> list[str]:
+    """Refit with one more parameter per parton, linearly in alpha_s, and see whether chi2 cares."""
+    theory, fit = problem.prediction.theory, problem.prediction.fit
     more = {
-        "gluon_parameters": min(card.fit.gluon_parameters + 1, MOST_GLUON_PARAMETERS),
-        "quark_parameters": [min(n + 1, MOST_QUARK_PARAMETERS) for n in card.fit.quark_parameters],
+        "gluon_parameters": min(fit.gluon_parameters + 1, MOST_GLUON_PARAMETERS),
+        "quark_parameters": tuple(min(n + 1, MOST_QUARK_PARAMETERS) for n in fit.quark_parameters),
     }
-    richer = Prediction(problem.prediction.windows, card.changed(fit=more))
+    richer = Prediction(problem.prediction.windows, theory, fit.model_copy(update=more))
     added = richer.size - problem.prediction.size
     if not 0 < added < problem.ndof:
         return []
@@ -32,6 +33,6 @@ def flexibility_warnings(problem: Problem, minimum: Minimum, card: Card) -> list
     if chdtrc(added, max(fall, 0) / problem.errordef) >= _SIGNIFICANCE:
         return []
     return [
-        f"One more number per parton lowers chi2 by {fall:.1f}, so the result may depend on their "
-        "shapes; raise fit.gluon_parameters or fit.quark_parameters and compare."
+        f"One more parameter per parton lowers chi2 by {fall:.1f}, so the result may depend on "
+        "their shapes; raise fit.gluon_parameters or fit.quark_parameters and compare."
     ]

@@ -1,6 +1,7 @@
-"""MIGRAD, HESSE and MINOS over alpha_s and the gluon's numbers, with the quarks profiled."""
+"""MIGRAD, HESSE and MINOS over alpha_s and the gluon's parameters, with the quarks profiled."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -13,7 +14,7 @@ ALPHA_S = "alpha_s_mz"
 
 
 class Chi2:
-    """The chi2 of (alpha_s, gluon numbers), with its gradient from autograd."""
+    """The chi2 of (alpha_s, gluon parameters), with its gradient from autograd."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
@@ -42,7 +43,7 @@ class Chi2:
 
 @dataclass(frozen=True)
 class Minimum:
-    """`point` is alpha_s followed by every linear number, and `covariance` is theirs.
+    """`point` is alpha_s followed by every linear parameter, and `covariance` is theirs.
 
     `parameters` holds Minuit's value, HESSE error and MINOS interval by name. `faults` say why
     the minimum or its errors cannot be trusted.
@@ -55,40 +56,64 @@ class Minimum:
     faults: list[str]
 
 
-def _full_covariance(problem: Problem, point: Tensor) -> Tensor:
-    """The inverse of half the exact Hessian over all numbers, quarks included."""
+class Curvature(NamedTuple):
+    """`is_positive` is false where chi2, with all else refitted, does not rise with alpha_s."""
 
-    def chi2(at: Tensor) -> Tensor:
-        return (problem.target - problem.design(at[0]) @ at[1:]).square().sum()
+    covariance: Tensor
+    is_positive: bool
 
-    # Only the row of alpha_s needs derivatives of the design matrix.
+
+def curvature(problem: Problem, point: Tensor) -> Curvature:
+    """The covariance of all parameters: the inverse of half the exact Hessian.
+
+    With D the design matrix, that half is [[a, b^T], [b, D^T D]], where a and b belong to alpha_s.
+    Refitting the linear parameters moves them by v = -(D^T D)^-1 b per unit of alpha_s. Along that
+    valley the curvature is the Schur complement s = a + b.v, and block inversion gives
+
+        covariance = [[0, 0], [0, (D^T D)^-1]] + (1, v) (1, v)^T / s.
+    """
+    triangle = torch.linalg.qr(problem.design(point[0])).R  # D^T D = R^T R
+    identity = torch.eye(len(triangle), dtype=triangle.dtype)
+    root = torch.linalg.solve_triangular(triangle, identity, upper=True)
+    at_fixed_coupling = torch.block_diag(root.new_zeros(1, 1), root @ root.T)
+    if problem.is_fixed:
+        return Curvature(problem.errordef * at_fixed_coupling, True)
+
     with torch.enable_grad():
         tracked = point.clone().requires_grad_()
-        (gradient,) = torch.autograd.grad(chi2(tracked), tracked, create_graph=True)
-        (row,) = torch.autograd.grad(gradient[0], tracked)
-    r = torch.linalg.qr(problem.design(point[0])).R
-    inverse = torch.linalg.solve_triangular(r, torch.eye(len(r), dtype=r.dtype), upper=True)
-    covariance = torch.block_diag(r.new_zeros(1, 1), inverse @ inverse.T)
-    if not problem.is_fixed:
-        mixed = inverse.T @ row[1:] / 2
-        valley = torch.cat([r.new_ones(1), -inverse @ mixed])
-        covariance += torch.outer(valley, valley) / (row[0] / 2 - mixed @ mixed).abs()
-    return problem.errordef * covariance
+        chi2 = (problem.target - problem.design(tracked[0]) @ tracked[1:]).square().sum()
+        (gradient,) = torch.autograd.grad(chi2, tracked, create_graph=True)
+        (row,) = torch.autograd.grad(gradient[0] / 2, tracked)
+    a, b = row[0], row[1:]
+    v = -root @ (root.T @ b)
+    schur = a - (root.T @ b).square().sum()
+    is_positive = bool(schur > 0)
+    if not is_positive:  # no minimum, so the error is as wide as the allowed range
+        low, high = problem.prediction.range
+        schur = a.new_tensor((high - low) ** -2)
+    valley = torch.cat([v.new_ones(1), v])
+    covariance = at_fixed_coupling + torch.outer(valley, valley) / schur
+    return Curvature(problem.errordef * covariance, is_positive)
 
 
-def minimise(problem: Problem, gluon_names: list[str]) -> Minimum:
+def best_point(problem: Problem, alpha_s: Tensor) -> Tensor:
+    """`alpha_s` followed by the best linear parameters there."""
+    return torch.cat([alpha_s[None], problem.solve(alpha_s, problem.target)[0]])
+
+
+def minimise(problem: Problem) -> Minimum:
     chi2 = Chi2(problem)
     low, high = problem.prediction.range
     margin = 1e-3 * (high - low)
     alpha_s = problem.best_alpha_s(problem.target[None])[0].clamp(low + margin, high - margin)
-    start = torch.cat([alpha_s[None], problem.solve(alpha_s, problem.target)[0]])
+    start = best_point(problem, alpha_s)
     free = [0, *(1 + index for index in range(chi2.gluon.start, chi2.gluon.stop))]
-    names = [ALPHA_S, *gluon_names][: len(free)]
+    names = [ALPHA_S, *problem.prediction.gluon_names]
 
     minuit = Minuit(chi2, start[free].numpy(), grad=chi2.gradient, name=names)
     minuit.errordef, minuit.tol = problem.errordef, 1e-3
     minuit.errors = (
-        _full_covariance(problem, start).diagonal()[free].sqrt().clamp(1e-6, 1e3).numpy()
+        curvature(problem, start).covariance.diagonal()[free].sqrt().clamp(1e-6, 1e3).numpy()
     )
     if problem.is_fixed:
         minuit.fixed[ALPHA_S] = True
@@ -101,18 +126,20 @@ def minimise(problem: Problem, gluon_names: list[str]) -> Minimum:
         minuit.minos()
 
     alpha_s = alpha_s.new_tensor(minuit.values[ALPHA_S])
-    numbers, lowest = problem.solve(alpha_s, problem.target)
-    point = torch.cat([alpha_s[None], numbers])
-    covariance = _full_covariance(problem, point)
+    linear, lowest = problem.solve(alpha_s, problem.target)
+    point = torch.cat([alpha_s[None], linear])
+    covariance, is_minimum = curvature(problem, point)
     errors = covariance.diagonal()[free].sqrt().tolist()
     parameters, faults = {}, _faults(minuit)
+    if not is_minimum:
+        faults.append("chi2 does not rise on both sides of alpha_s, so the data do not fix it")
     for name, error in zip(names, errors, strict=True):
         minos = minuit.merrors.get(name)
         hesse = 0.0 if minuit.fixed[name] else minuit.errors[name]
         if not abs(hesse - error) <= 0.05 * error:
             faults.append(
                 f"HESSE gives {hesse:.3g} for the error of {name}, not the {error:.3g} quoted; the "
-                "data may not fix it, or fit.x0 is too high to tell the gluon's numbers apart"
+                "data may not fix it, or fit.x0 is too high to tell the gluon's parameters apart"
             )
             hesse = error
         parameters[name] = {

@@ -7,8 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from fitter.errors import InputError
-from fitter.fit.prediction import Prediction
+from fitter.base.errors import InputError
+from fitter.model.nuisances import NuisanceBlock, unit_columns
+from fitter.model.prediction import Prediction
 
 _SCAN_POINTS = 201
 
@@ -17,17 +18,21 @@ _SCAN_POINTS = 201
 class Problem:
     """`replicas` holds the measured moments, and then one draw from the prior of each nuisance.
 
-    `nuisance` holds the moments per nuisance parameter. All numbers but alpha_s enter linearly.
+    All parameters but alpha_s enter linearly: the partons', and then those of the `blocks`.
     """
 
     prediction: Prediction
     replicas: Tensor
-    nuisance: Tensor
+    blocks: tuple[NuisanceBlock, ...]
     names: tuple[str, ...]
 
     @property
     def moment_count(self) -> int:
-        return len(self.nuisance)
+        return len(self.names)
+
+    @cached_property
+    def nuisance(self) -> Tensor:
+        return unit_columns(self.blocks, self.moment_count)
 
     @property
     def is_fixed(self) -> bool:
@@ -91,16 +96,25 @@ class Problem:
         return torch.cat([padded, extra.expand(*matrix.shape[:-2], -1, -1)], -1)
 
     def design(self, alpha_s: Tensor) -> Tensor:
-        """The whitened matrix over all linear numbers."""
+        """The whitened matrix over all linear parameters."""
         return self.whitener @ self.with_nuisances(self.prediction.matrix(alpha_s))
 
+    def reached(self, point: Tensor) -> Tensor:
+        """An orthonormal basis of the whitened changes that the fit can absorb at `point`."""
+        alpha_s, design = point[0], self.design(point[0])
+        if not self.is_fixed:
+            step = 1e-6 if alpha_s < sum(self.prediction.range) / 2 else -1e-6
+            slope = (self.design(alpha_s + step) - design) @ point[1:] / step
+            design = torch.column_stack([design, slope])
+        return torch.linalg.qr(design).Q
+
     def solve(self, alpha_s: Tensor, targets: Tensor) -> tuple[Tensor, Tensor]:
-        """The best linear numbers at each alpha_s for whitened `targets`, and their chi2."""
+        """The best linear parameters at each alpha_s for whitened `targets`, and their chi2."""
         return least_squares(self.design(alpha_s), targets)
 
     @cached_property
     def scan(self) -> tuple[Tensor, Tensor]:
-        """A grid over alpha_s, and at each point a basis of what the linear numbers can reach."""
+        """A grid over alpha_s, and at each point a basis of what the linear ones can reach."""
         grid = torch.linspace(*self.prediction.range, _SCAN_POINTS, dtype=torch.float64)
         return grid, torch.linalg.qr(self.design(grid)).Q
 
@@ -124,5 +138,5 @@ class Problem:
 
 def least_squares(matrix: Tensor, target: Tensor) -> tuple[Tensor, Tensor]:
     q, r = torch.linalg.qr(matrix)
-    numbers = torch.linalg.solve_triangular(r, q.mT @ target[..., None], upper=True)
-    return numbers[..., 0], (target - (matrix @ numbers)[..., 0]).square().sum(-1)
+    parameters = torch.linalg.solve_triangular(r, q.mT @ target[..., None], upper=True)
+    return parameters[..., 0], (target - (matrix @ parameters)[..., 0]).square().sum(-1)

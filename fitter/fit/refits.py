@@ -15,7 +15,7 @@ def fewest_replicas(moment_count: int) -> int:
 
 
 def refit_replicas(problem: Problem) -> Tensor:
-    """(replica, alpha_s and every linear number).
+    """(replica, alpha_s and every linear parameter).
 
     Each replica is fitted with a covariance from other replicas. With its own included, the
     spread would match the Hessian by construction, and confirm nothing.

@@ -1,7 +1,7 @@
 """The outcome of a fit, as stored in result.json."""
 
 import html
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 
@@ -26,13 +26,15 @@ class Result:
     chi2_breakdown: dict[str, Any]
     networks: dict[str, Any]
     details: dict[str, Any]
+    # Older results lack the keys below, so each needs a default.
+    nuisances: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
 
     def as_dict(self) -> dict[str, Any]:
         return asdict(self)
 
     @classmethod
     def from_dict(cls, content: dict[str, Any]) -> "Result":
-        return cls(**{field.name: content[field.name] for field in fields(cls)})
+        return cls(**{key.name: content[key.name] for key in fields(cls) if key.name in content})
 
     def headline(self) -> list[tuple[str, str]]:
         """The main numbers, each as a name and its text."""

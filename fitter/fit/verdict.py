@@ -8,7 +8,7 @@ import torch
 from scipy.special import chdtrc
 from torch import Tensor
 
-from fitter.card import Card
+from fitter.card.card import Card
 from fitter.fit.minimise import Minimum
 from fitter.fit.problem import Problem
 from fitter.networks.ensemble import Ensemble
@@ -53,7 +53,7 @@ def fit_faults(problem: Problem, minimum: Minimum, refits: Tensor, condition: fl
     faults = list(minimum.faults)
     if not condition < LARGEST_CONDITION:
         faults.append(f"the moments' correlation matrix has condition {condition:.1e}; use fewer")
-    # With a fixed coupling, the gluon's first number is what the fit is about.
+    # With a fixed coupling, the gluon's first parameter is what the fit is about.
     index = 1 + problem.prediction.columns["gluon"].start if problem.is_fixed else 0
     ratio = (refits[:, index].std() / minimum.covariance[index, index].sqrt()).item()
     if not abs(ratio - 1) <= _SPREAD_TOLERANCE:
@@ -62,9 +62,9 @@ def fit_faults(problem: Problem, minimum: Minimum, refits: Tensor, condition: fl
         )
     if problem.is_fixed:
         return faults
-    alpha_s, numbers = minimum.point[0], minimum.point[1:]
+    alpha_s, parameters = minimum.point[0], minimum.point[1:]
     direct = problem.whitener @ problem.with_nuisances(problem.prediction.exact_matrix(alpha_s))
-    if not ((direct - problem.design(alpha_s)) @ numbers).norm() < 0.05:
+    if not ((direct - problem.design(alpha_s)) @ parameters).norm() < 0.05:
         faults.append("the table in alpha_s is too coarse at the minimum; raise the lowest scale")
     profile = problem.profile(problem.target[None])[0]
     padded = torch.nn.functional.pad(profile, (1, 1), value=torch.inf)

@@ -11,12 +11,11 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from fitter.errors import InputError
+from fitter.base.errors import InputError
+from fitter.base.parallel import one_thread
 from fitter.moments.layer import IntegrationLayer, local_derivatives
 from fitter.moments.windows import Window
-from fitter.networks.ensemble import Ensemble
-from fitter.networks.model import CHANNELS
-from fitter.parallel import one_thread
+from fitter.networks.ensemble import Ensemble, channel_function
 
 Label = dict[str, Any]
 
@@ -62,7 +61,7 @@ def _integrals(
     low, high = ensemble.coverage.window(channel, q2) or (1.0, 1.0)
     inner = [edge for edge in (low, high) if limits[0] < edge < limits[1]]
     layer = IntegrationLayer(weight, [limits[0], *inner, limits[1]], q2)
-    samples = layer.sample(ensemble)[:, CHANNELS.index(channel)]
+    samples = layer.sample(channel_function(ensemble, channel))
     parts = (layer.weights * samples.mean(0)).abs()
     outside = parts[:, (layer.x < low) | (layer.x > high)].sum(1) / parts.sum(1)
     labels = [
@@ -124,16 +123,18 @@ def integrate(
 
     parts = []
     with one_thread():
-        for channel, scale, start in product(CHANNELS, scales, starts):
+        for channel, scale, start in product(("isoscalar", "nonsinglet"), scales, starts):
             parts.append(_integrals(ensemble, channel, scale, (start, x1), weight, kinds))
             if derivatives is not None:
-                values = local_derivatives(ensemble, start, scale, derivatives)
+                values = local_derivatives(
+                    channel_function(ensemble, channel), start, scale, derivatives
+                )
                 inside = ensemble.coverage.contains(channel, np.array([start]), np.array([scale]))
                 labels = [
                     _label(channel, "q", np.nan, p, (start, start), scale, float(not inside[0]))
                     for p in range(derivatives + 1)
                 ]
-                parts.append((labels, values[:, CHANNELS.index(channel)]))
+                parts.append((labels, values))
     return _gather(parts)
 
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import Legendre, Polynomial
 
-from fitter.card import Card
+from fitter.base.errors import InputError
+from fitter.card.settings import MomentSettings
 from fitter.datasets.coverage import Coverage
-from fitter.errors import InputError
 
 _FULL_WIDTH = 2.0  # in ln x: a window this wide gets all its moments
 _NARROWEST = 1.1  # x1 / x0 of any window
@@ -54,9 +54,8 @@ def _three_digits(value: float, direction: Callable[[float], int]) -> float:
     return float(f"{direction(round(value / unit, 4)) * unit:.3g}")
 
 
-def _channels(coverage: Coverage, card: Card) -> list[str]:
+def _channels(coverage: Coverage, mode: str) -> list[str]:
     measured = [name for name in ("isoscalar", "nonsinglet") if coverage.widths(name)]
-    mode = card.fit.mode
     needed = {"both": ["isoscalar", "nonsinglet"], "nonsinglet": ["nonsinglet"]}.get(
         mode, ["isoscalar"]
     )
@@ -70,9 +69,9 @@ def _channels(coverage: Coverage, card: Card) -> list[str]:
     return measured if mode == "gluon" else needed
 
 
-def _scales(coverage: Coverage, card: Card, channel: str) -> list[float]:
-    if isinstance(card.moments.scales, tuple):
-        return sorted(card.moments.scales)
+def _scales(coverage: Coverage, settings: MomentSettings, channel: str) -> list[float]:
+    if isinstance(settings.scales, tuple):
+        return sorted(settings.scales)
     widths = coverage.widths(channel)
     widest = max(widths.values())
     low = min(q2 for q2, width in widths.items() if width >= _AT_LOWEST_SCALE * widest)
@@ -83,14 +82,15 @@ def _scales(coverage: Coverage, card: Card, channel: str) -> list[float]:
             "scaling violations; loosen the cuts or add sets."
         )
     low, high = _three_digits(low, math.ceil), _three_digits(high, math.floor)
-    return sorted({_three_digits(q2, round) for q2 in np.geomspace(low, high, card.moments.scales)})
+    return sorted({_three_digits(q2, round) for q2 in np.geomspace(low, high, settings.scales)})
 
 
-def choose_windows(coverage: Coverage, card: Card) -> tuple[Window, ...]:
-    settings, channels = card.moments, _channels(coverage, card)
-    lowest = 1 if card.theory.polarised else 2
+def choose_windows(
+    coverage: Coverage, settings: MomentSettings, mode: str, polarised: bool
+) -> tuple[Window, ...]:
+    channels, lowest = _channels(coverage, mode), 1 if polarised else 2
     windows = []
-    for q2 in _scales(coverage, card, channels[0]):
+    for q2 in _scales(coverage, settings, channels[0]):
         measured = {name: found for name in channels if (found := coverage.window(name, q2))}
         if not measured:
             known = list(coverage.widths(channels[0]))
@@ -107,7 +107,7 @@ def choose_windows(coverage: Coverage, card: Card) -> tuple[Window, ...]:
             elif x1 >= _NARROWEST * x0:
                 count = min(count, math.ceil(count * math.log(x1 / x0) / _FULL_WIDTH))
                 windows.append(Window(channel, q2, x0, x1, count, lowest))
-    for channel in channels[: 1 if card.fit.mode == "gluon" else 2]:
+    for channel in channels[: 1 if mode == "gluon" else 2]:
         if sum(window.channel == channel for window in windows) < 2:
             raise InputError(
                 f"moments: the {channel} channel is measured at fewer than two of the scales; "

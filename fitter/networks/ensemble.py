@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,14 +13,15 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from fitter.card import Card
+from fitter.base.errors import InputError
+from fitter.base.parallel import one_thread
+from fitter.card.card import Card
 from fitter.datasets.coverage import Coverage
 from fitter.datasets.dataset import Dataset
 from fitter.datasets.replicas import pulls
-from fitter.errors import InputError
+from fitter.networks.architecture import Architecture
 from fitter.networks.measurement import Measurement
-from fitter.networks.model import Architecture
-from fitter.parallel import one_thread
+from fitter.networks.noise import ReplicaNoise
 
 _OUTLIER_SIGMAS = 6.0
 _BLOCK = 2**18  # replicas times points times units, evaluated at once
@@ -56,6 +57,7 @@ class Ensemble:
     index: np.ndarray
     set_aside: dict[int, str]
     last_gain: float
+    _stored: Architecture | None = None
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -71,15 +73,11 @@ class Ensemble:
 
         F is F2, or 2 x g1.
         """
-        return torch.cat([self._architecture(block, x, q2) for block in self._blocks(len(x))])
+        return torch.cat([networks_of(self)(block, x, q2) for block in self._blocks(len(x))])
 
     def subset(self, rows: np.ndarray) -> Ensemble:
         """The replicas at these positions."""
         return replace(self, weights=self.weights[rows], index=self.index[rows])
-
-    @property
-    def _architecture(self) -> Architecture:
-        return Architecture(self.card.networks.hidden, self.card.networks.prior_width)
 
     def _blocks(self, points: int) -> tuple[Tensor, ...]:
         return self.weights.split(max(1, _BLOCK // (2 * self.card.networks.hidden * points)))
@@ -90,9 +88,9 @@ class Ensemble:
 
     def _predictions(self, dataset: Dataset, target_mass: bool | None) -> Iterator[np.ndarray]:
         with_mass = self.card.theory.target_mass if target_mass is None else target_mass
-        measurement = Measurement(dataset, with_mass)
+        measurement = Measurement(dataset, networks_of(self).channels, with_mass)
         for block in self._blocks(measurement.nodes.size):
-            yield measurement.predict(self._architecture, block)
+            yield measurement.predict(networks_of(self), block)
 
     def weighted_prediction(self, weights: np.ndarray) -> np.ndarray:
         """The sum over replicas, with these weights, of the prediction for each data point."""
@@ -191,3 +189,17 @@ class Ensemble:
         return pd.DataFrame(
             {"x": xs, "q2": q2s, "value": value, "error": error, "extrapolated": outside}
         )
+
+
+def networks_of(ensemble: Ensemble) -> Architecture:
+    return ensemble._stored or Architecture.of(ensemble.card.networks)
+
+
+def noise_of(ensemble: Ensemble) -> ReplicaNoise:
+    return ReplicaNoise(ensemble.dataset, ensemble.card.networks.seed)
+
+
+def channel_function(ensemble: Ensemble, name: str) -> Callable[[Tensor, Tensor], Tensor]:
+    """The map from points (x, q2) to one channel's values (replica, point)."""
+    position = networks_of(ensemble).channels.index(name)
+    return lambda x, q2: ensemble(x, q2)[:, position]

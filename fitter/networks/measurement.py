@@ -1,36 +1,43 @@
-"""The map from structure functions to measured points, and its chi2."""
+"""The map from the channels' structure functions to measured points."""
+
+from collections.abc import Sequence
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from fitter.datasets.channels import channel_content
 from fitter.datasets.dataset import Dataset
-from fitter.networks.model import Architecture
-from fitter.networks.target_mass import target_mass_rule
-
-# How much of F_p - F_d each target adds to F_d. The ratio divides by the proton.
-_NONSINGLET_SHARE = {"p": 1.0, "d": 0.0, "n": -1.0, "d/p": 1.0}
+from fitter.datasets.target_mass import two_point_rule
+from fitter.networks.architecture import Architecture
 
 
 class Measurement:
-    """The distinct (x, Q2, target) of a data set, called sites, the deuteron's first.
+    """The distinct (x, Q2, target) of a data set, called sites. Several beams can share one.
 
-    Several beams can share one.
+    A site measures the sum over channels of `numerator` F, divided by the same with
+    `denominator` if it `is_ratio`. Channel c reaches no site before `first_site[c]`.
     """
 
-    def __init__(self, dataset: Dataset, target_mass: bool) -> None:
-        share = np.array([_NONSINGLET_SHARE[target] for target in dataset.target])
-        keys = np.column_stack([share != 0, dataset.target == "d/p", share, dataset.x, dataset.q2])
-        sites, self.site_of_point = np.unique(keys, axis=0, return_inverse=True)
-        _, is_ratio, self.share, x, self.q2 = sites.T.copy()
-        self.is_ratio, self.factor = is_ratio > 0, dataset.factor
+    def __init__(self, dataset: Dataset, channels: Sequence[str], target_mass: bool) -> None:
+        numerator, denominator = channel_content(channels, dataset.target)
+        reached = (numerator != 0) | (denominator != 0)
+        last_channel = len(channels) - 1 - reached[::-1].argmax(0)
+        keys = np.vstack([last_channel, denominator.any(0), numerator, dataset.x, dataset.q2]).T
+        _, first, self.site_of_point = np.unique(
+            keys, axis=0, return_index=True, return_inverse=True
+        )
+        self.first_site = np.searchsorted(last_channel[first], range(len(channels))).tolist()
+        self.numerator, self.denominator = numerator[:, first], denominator[:, first]
+        self.is_ratio, self.factor = self.denominator.any(0), dataset.factor
+        x, self.q2 = dataset.x[first], dataset.q2[first]
         self.nodes: np.ndarray = x[None]
         self.rule: np.ndarray = np.ones_like(self.nodes)
         if target_mass:
-            self.nodes, self.rule = target_mass_rule(x, self.q2)
+            self.nodes, self.rule = two_point_rule(x, self.q2)
 
     def flat_nodes(self) -> tuple[Tensor, Tensor]:
-        """The x and Q2 at which the massless functions are needed."""
+        """The x and Q2 at which the channels are needed."""
         q2 = np.broadcast_to(self.q2, self.nodes.shape)
         return torch.tensor(self.nodes.ravel()), torch.tensor(q2.ravel())
 
@@ -38,45 +45,28 @@ class Measurement:
         """The measured points by each replica's networks."""
         return self.measure(architecture(weights.double(), *self.flat_nodes()))
 
-    def measure(self, massless: Tensor) -> np.ndarray:
-        """The measured points, from the massless functions (..., channel, flat node)."""
-        channels = (massless.unflatten(-1, self.nodes.shape) * torch.tensor(self.rule)).sum(-2)
-        at_sites = combine(channels, torch.tensor(self.share), torch.tensor(self.is_ratio))
-        return at_sites.numpy()[..., self.site_of_point] * self.factor
+    def measure(self, at_nodes: Tensor) -> np.ndarray:
+        """The measured points, from the functions (..., channel, flat node)."""
+        channels = (at_nodes.unflatten(-1, self.nodes.shape) * torch.tensor(self.rule)).sum(-2)
+        mixing = Mixing(torch.tensor(self.numerator), torch.tensor(self.denominator))
+        return mixing(channels).numpy()[..., self.site_of_point] * self.factor
 
 
-def combine(channels: Tensor, share: Tensor, is_ratio: Tensor) -> Tensor:
-    isoscalar, nonsinglet = channels.unbind(-2)
-    total = isoscalar + share * nonsinglet
-    return torch.where(is_ratio, isoscalar / total, total)
+class Mixing:
+    """A site's value n.F, or n.F / d.F for a ratio, from the channels F (..., channel, site)."""
 
+    def __init__(self, numerator: Tensor, denominator: Tensor) -> None:
+        self._numerator, self._denominator = numerator, denominator
+        self._is_ratio = (denominator != 0).any(0)
+        # The quotient rule: d(n.F / d.F) / dF_c = sum over k of (n_c d_k - d_c n_k) F_k / (d.F)^2.
+        self._cross = numerator[:, None] * denominator - denominator[:, None] * numerator
 
-class SiteChi2:
-    """The chi2 under the full covariance, as a function of the values m at the sites.
+    def __call__(self, channels: Tensor) -> Tensor:
+        above = (self._numerator * channels).sum(-2)
+        return torch.where(self._is_ratio, above / (self._denominator * channels).sum(-2), above)
 
-    Up to a constant it is |r|^2 - |strength * basis^T r|^2 with r = root * (m - target): a
-    diagonal, less one direction per source. No points-by-points matrix is built.
-    """
-
-    def __init__(self, dataset: Dataset, measurement: Measurement) -> None:
-        self._site = measurement.site_of_point
-        self._sigma, self._slope = dataset.uncorrelated, dataset.factor / dataset.uncorrelated
-        self.root = np.sqrt(self._to_sites(self._slope**2))
-        scaled = torch.tensor(dataset.shifts / self._sigma[:, None])
-        curvature = torch.eye(scaled.shape[1], dtype=torch.float64) + scaled.T @ scaled
-        lower = torch.linalg.cholesky(curvature)
-        self._sources = torch.linalg.solve_triangular(lower, scaled.T, upper=False).T
-        at_sites = self._to_sites(self._sources.numpy() * self._slope[:, None]) / self.root[:, None]
-        self.basis, self.strength, _ = torch.linalg.svd(torch.tensor(at_sites), full_matrices=False)
-
-    def _to_sites(self, values: np.ndarray) -> np.ndarray:
-        total = np.zeros((self._site.max() + 1, *values.shape[1:]))
-        np.add.at(total, self._site, values)
-        return total
-
-    def targets(self, values: np.ndarray) -> Tensor:
-        """root * target for rows of measured values: their least-squares average at each site."""
-        whitened = torch.tensor(values / self._sigma)
-        whitened = whitened - whitened @ self._sources @ self._sources.T
-        pull = torch.tensor(self._to_sites((whitened.numpy() * self._slope).T).T / self.root)
-        return pull + (pull @ self.basis * (1 / (1 - self.strength**2) - 1)) @ self.basis.T
+    def slopes(self, channels: Tensor) -> Tensor:
+        """d(value) / d(channel), in the shape of `channels`."""
+        below = (self._denominator * channels).sum(-2, keepdim=True)
+        of_ratio = (self._cross * channels[..., None, :, :]).sum(-2) / below.square()
+        return torch.where(self._is_ratio, of_ratio, self._numerator)

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from fitter.networks.measurement import Measurement, SiteChi2, combine
-from fitter.networks.model import INPUTS, Architecture
+from fitter.networks.architecture import Architecture
+from fitter.networks.measurement import Measurement, Mixing
+from fitter.networks.site_chi2 import SiteChi2
 
 _FIRST_DAMPING = 100.0
 _DAMPING_AFTER_SUCCESS = 0.3
@@ -30,9 +31,11 @@ class _State(NamedTuple):
 class _Workspace(NamedTuple):
     """Large arrays, kept from step to step: fresh ones cost more in page faults than in sums."""
 
-    slopes: Tensor  # these three have the shape of the units
-    first: Tensor
-    second: Tensor
+    # These have the shape of the units u = tanh(z). A prime is a derivative along the step.
+    slopes: Tensor  # du/dz
+    weighted_slopes: Tensor  # du/dz times the unit's output weight
+    z_prime: Tensor
+    u_prime: Tensor
     jacobian: Tensor  # (replica, channel, weight, site)
     hessian: Tensor
     lower: Tensor
@@ -50,13 +53,12 @@ class Optimiser:
         self._architecture, self._moved = architecture, moved
         x, q2 = measurement.flat_nodes()
         self._nodes = measurement.nodes.shape
-        self._inputs = moved(architecture.inputs(x, q2))
+        self._inputs = moved(architecture.features(x, q2))
         envelope = architecture.envelope(x).view(self._nodes)
         self._rule = moved(envelope * torch.tensor(measurement.rule))
-        self._weighted_inputs = self._inputs.view(INPUTS, *self._nodes) * self._rule
-        self._share = moved(measurement.share)
-        self._is_ratio = torch.tensor(measurement.is_ratio, device=device)
-        self._deuteron_sites = int((measurement.share == 0).sum())
+        self._weighted_inputs = self._inputs.view(-1, *self._nodes) * self._rule
+        self._mixing = Mixing(moved(measurement.numerator), moved(measurement.denominator))
+        self._first_site = measurement.first_site
         self._root, self._basis = moved(chi2.root), moved(chi2.basis)
         self._sources = moved(chi2.basis * chi2.strength)
         self._shrink = moved(1 - (1 - chi2.strength**2).sqrt())
@@ -69,7 +71,7 @@ class Optimiser:
         return (values.unflatten(-1, self._nodes) * self._rule).sum(-2)
 
     def _first_layer(self, weights: Tensor, out: Tensor) -> Tensor:
-        torch.mm(weights.reshape(-1, INPUTS), self._inputs, out=out.flatten(0, -2))
+        torch.mm(weights.flatten(0, -2), self._inputs, out=out.flatten(0, -2))
         return out
 
     def _evaluate(self, weights: Tensor, targets: Tensor, anchors: Tensor, units: Tensor) -> _State:
@@ -77,24 +79,16 @@ class Optimiser:
         # tanh through the sigmoid, which is several times faster on CPUs.
         self._first_layer(2 * first, units).sigmoid_().mul_(2).sub_(1)
         channels = self._at_sites((output @ units)[..., 0, :] + constant)
-        predicted = self._root * combine(channels, self._share, self._is_ratio)
+        predicted = self._root * self._mixing(channels)
         whitened = self._whiten(predicted - targets)
         loss = whitened.square().sum(-1) + (weights - anchors).square().sum((-2, -1))
         return _State(weights, units, channels, self._whiten(whitened), loss)
 
-    def _sensitivity(self, channels: Tensor) -> Tensor:
-        """d(root * prediction) / d(channel): (replica, channel, site)."""
-        isoscalar, nonsinglet = channels.unbind(-2)
-        proton_squared = (isoscalar + nonsinglet).square()
-        to_isoscalar = torch.where(self._is_ratio, nonsinglet / proton_squared, 1.0)
-        to_nonsinglet = torch.where(self._is_ratio, -isoscalar / proton_squared, self._share)
-        return self._root * torch.stack([to_isoscalar, to_nonsinglet], -2)
-
     def _jacobian(self, units: Tensor, slopes: Tensor, sensitivity: Tensor, out: Tensor) -> Tensor:
         """d(root * prediction) / d(weights): (replica, channel x weight, site)."""
-        hidden = self._architecture.hidden
-        first = out[:, :, : INPUTS * hidden].unflatten(2, (INPUTS, hidden))
-        output = out[:, :, INPUTS * hidden : -1]
+        split = self._architecture.first_layer_size
+        first = out[:, :, :split].unflatten(2, (-1, self._architecture.hidden))
+        output = out[:, :, split:-1]
         units, slopes = (part.unflatten(-1, self._nodes) for part in (units, slopes))
         for node in range(self._nodes[0]):
             inputs = (self._weighted_inputs[:, node] * sensitivity[:, :, None])[:, :, :, None]
@@ -113,10 +107,10 @@ class Optimiser:
     def _factorise(self, jacobian: Tensor, damping: Tensor, space: _Workspace) -> Tensor:
         """The Cholesky factor of the damped Gauss-Newton matrix, built in its lower half only."""
         size, hessian = self._architecture.size, space.hessian
-        # The deuteron's sites come first, and the nonsinglet network does not reach them.
-        isoscalar, mixed = jacobian[:, :size], jacobian[..., self._deuteron_sites :]
-        hessian[:, :size, :size] = isoscalar @ isoscalar.mT
-        hessian[:, size:] = mixed[:, size:] @ mixed.mT
+        for channel, site in enumerate(self._first_site):
+            start, end = channel * size, (channel + 1) * size
+            reached = jacobian[:, :end, site:]
+            hessian[:, start:end, :end] = reached[:, start:] @ reached.mT
         hessian.diagonal(0, -2, -1).mul_(1 + _JITTER).add_(1 + damping[:, None])
         along_sources = jacobian @ self._sources
         hessian.baddbmm_(along_sources, along_sources.mT, alpha=-1)
@@ -125,21 +119,27 @@ class Optimiser:
         return space.lower
 
     def _curvature_along(self, state: _State, step: Tensor, space: _Workspace) -> Tensor:
-        """The second derivative of each channel along `step`."""
-        _, output, _ = self._architecture.split(state.weights)
-        first_step, output_step, _ = self._architecture.split(step)
-        inner = self._first_layer(first_step, space.first)
-        change = torch.mul(space.slopes, inner, out=space.second)
-        second = output_step @ change - output @ inner.mul_(change).mul_(state.units)
-        return self._at_sites(2 * second[..., 0, :])
+        """The second derivative of each channel along `step`.
+
+        A network is c + sum of v u over its units, where u = tanh(z), and v and z are linear in
+        the weights. So its second derivative is the sum of 2 v' u' + v u'', with
+        u' = (1 - u^2) z' and u'' = -2 u u' z'.
+        """
+        _, v, _ = self._architecture.split(state.weights)
+        first_layer_step, v_prime, _ = self._architecture.split(step)
+        z_prime = self._first_layer(first_layer_step, space.z_prime)
+        u_prime = torch.mul(space.slopes, z_prime, out=space.u_prime)
+        minus_half_u_second = z_prime.mul_(u_prime).mul_(state.units)  # takes the place of z'
+        half = v_prime @ u_prime - v @ minus_half_u_second
+        return self._at_sites(2 * half[..., 0, :])
 
     def _propose(
         self, state: _State, anchors: Tensor, damping: Tensor, space: _Workspace
     ) -> Tensor:
         _, output, _ = self._architecture.split(state.weights)
         torch.addcmul(damping.new_ones(()), state.units, state.units, value=-1, out=space.slopes)
-        sensitivity = self._sensitivity(state.channels)
-        slopes = torch.mul(space.slopes, output.mT, out=space.first)
+        sensitivity = self._root * self._mixing.slopes(state.channels)
+        slopes = torch.mul(space.slopes, output.mT, out=space.weighted_slopes)
         jacobian = self._jacobian(state.units, slopes, sensitivity, space.jacobian)
         lower = self._factorise(jacobian, damping, space)
 
@@ -158,13 +158,13 @@ class Optimiser:
         targets, anchors = self._moved(targets), self._moved(anchors)
         count, channels, size = anchors.shape
         shape = count, channels, self._architecture.hidden, self._inputs.shape[1]
-        slopes, first, second = anchors.new_empty(3, *shape)
+        slopes, weighted_slopes, z_prime, u_prime = anchors.new_empty(4, *shape)
         hessian, lower = anchors.new_zeros(2, count, channels * size, channels * size)
         jacobian = anchors.new_empty(*anchors.shape, self._nodes[1])
-        space = _Workspace(slopes, first, second, jacobian, hessian, lower)
-        # Start with flat outputs and F_d > 0, which keeps the ratio d/p off its pole.
+        space = _Workspace(slopes, weighted_slopes, z_prime, u_prime, jacobian, hessian, lower)
+        # Start with flat outputs and a positive first channel, which keeps d/p off its pole.
         start = anchors.clone()
-        start[..., INPUTS * self._architecture.hidden :] = 0
+        start[..., self._architecture.first_layer_size :] = 0
         start[:, 0, -1] = 1
         state = self._evaluate(start, targets, anchors, anchors.new_empty(shape))
         spare, losses = anchors.new_empty(shape), [state.loss]

@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from fitter.analysis import load_ensemble, load_moments, load_result
-from fitter.errors import InputError
-from fitter.files import write_text
-from fitter.fit.result import quantities
+from fitter.base.errors import InputError
+from fitter.fit.result import Result, quantities
 from fitter.moments.integrate import Moments, integrate
+from fitter.networks.ensemble import Ensemble
 from fitter.report.figures import csv_text
-from fitter.store import PathLike, RunFolder
+from fitter.store.files import write_text
 
 _MARKER = ".truncmom-export"
 
@@ -29,10 +28,8 @@ def _of_moments(name: str, description: str, moments: Moments) -> _Block:
     return _Block(name, description, moments.table(), moments.covariance.numpy())
 
 
-def export(run: PathLike, out: PathLike | None = None) -> Path:
-    """Write CSV files and the submission hepdata/ to `out`, by default export/ in the run."""
-    result, ensemble, fitted = load_result(run), load_ensemble(run), load_moments(run)
-    card, folder = ensemble.card, Path(out or RunFolder(run).path / "export")
+def write_export(result: Result, ensemble: Ensemble, fitted: Moments, folder: Path) -> Path:
+    card = ensemble.card
     if any(folder.glob("*")) and not (folder / _MARKER).exists():
         raise InputError(f"{folder}: holds other files; export to a new or empty folder.")
     write_text(folder / _MARKER, "")

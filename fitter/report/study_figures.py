@@ -15,17 +15,17 @@ def _axis_name(quantity: str) -> str:
     return f"gluon moment $n = {order[1:]}$, {'DIS' if scheme == 'dis' else 'MSbar'}"
 
 
-def closure_pulls(closure: dict[str, Any]) -> Plot:
-    shown = list(closure["statistics"])[:2]
+def closure_test_pulls(test: dict[str, Any]) -> Plot:
+    shown = list(test["statistics"])[:2]
     figure, panels = canvas(len(shown), height=3.5)
     grid = np.linspace(-4, 4, 200)
     for axes, name in zip(panels, shown, strict=True):
-        pulls = np.clip(closure["statistics"][name]["pulls"], -3.99, 3.99)
+        pulls = np.clip(test["statistics"][name]["pulls"], -3.99, 3.99)
         axes.hist(pulls, bins=16, range=(-4, 4), density=True, color=colour(5))
         axes.plot(grid, np.exp(-(grid**2) / 2) / np.sqrt(2 * np.pi), "k", lw=1)
         axes.set(xlabel=f"pull of {_axis_name(name)}", ylabel="density")
     numbers = pd.DataFrame(
-        {name: pd.Series(entry["pulls"]) for name, entry in closure["statistics"].items()}
+        {name: pd.Series(entry["pulls"]) for name, entry in test["statistics"].items()}
     )
     caption = "(fitted - true) / error over the pseudo-experiments, beside a unit Gaussian."
     return Plot("closure", "Pulls", caption, figure, numbers)

@@ -13,25 +13,25 @@ def _with_error(entry: dict[str, float] | None, digits: int) -> str:
     return f"{entry['value']:.{digits}f} +- {entry['error']:.{digits}f}" if entry else "-"
 
 
-def closure_tables(closure: dict[str, Any]) -> list[Table]:
+def closure_test_tables(test: dict[str, Any]) -> list[Table]:
     exact = [
         [entry["label"], name, f"{true:.4f}", _with_error(fit, 4), f"{fit['value'] - true:+.4f}"]
-        for entry in closure["noise_free"]
+        for entry in test["noise_free"]
         for name, true in entry["true"].items()
         if (fit := entry["values"].get(name))
     ]
     noisy = [
         [name, str(entry["experiments"]), _with_error(entry["bias"], 4)]
         + [_with_error(entry[key], 2) for key in ("pull_mean", "pull_width", "coverage")]
-        for name, entry in closure["statistics"].items()
+        for name, entry in test["statistics"].items()
     ]
     response = [
-        [kind.replace("_", "-"), _with_error(e, 3)] for kind, e in closure["response"].items() if e
+        [kind.replace("_", "-"), _with_error(e, 3)] for kind, e in test["response"].items() if e
     ]
     troubled = [
         [f"{kind.replace('_', '-')} {number}", entry["status"], entry["message"]]
         for kind in ("noise_free", "experiments")
-        for number, entry in enumerate(closure[kind])
+        for number, entry in enumerate(test[kind])
         if entry["status"] != "ok"
     ]
     tables = [
@@ -45,7 +45,7 @@ def closure_tables(closure: dict[str, Any]) -> list[Table]:
         Table(
             "Goodness of fit with noise",
             ["quantity", "mean"],
-            [[k, f"{v:.1f}"] for k, v in closure["mean_chi2"].items()],
+            [[k, f"{v:.1f}"] for k, v in test["mean_chi2"].items()],
         ),
         Table("Fits that failed or are not trusted", ["fit", "status", "why"], troubled),
     ]
@@ -134,4 +134,18 @@ def breakdown_tables(breakdown: dict[str, Any]) -> list[Table]:
     return [
         Table("By window", ["channel", "Q2", "x", "moments", "fall in chi2 if left out"], windows),
         Table("By data set", ["set", "rise in chi2 when the networks obey the fit"], sets),
+    ]
+
+
+def nuisance_tables(nuisances: dict[str, list[dict[str, Any]]]) -> list[Table]:
+    return [
+        Table(
+            name.capitalize(),
+            ["parameter", "fitted", "prior width", "pull"],
+            [
+                [e["label"], _with_error(e, 3), f"{e['prior']:.3g}", f"{e['pull']:+.1f}"]
+                for e in entries
+            ],
+        )
+        for name, entries in nuisances.items()
     ]

@@ -5,28 +5,29 @@ from typing import Any
 import numpy as np
 import torch
 
-from fitter.card import Card
-from fitter.datasets.replicas import Purpose, source_draws, stream
-from fitter.errors import InputError
-from fitter.fit.extract import set_up
-from fitter.fit.minimise import minimise
+from fitter.base.errors import InputError
+from fitter.datasets.replicas import Purpose, stream
+from fitter.fit.minimise import best_point, curvature
+from fitter.fit.moments_fit import set_up
 from fitter.fit.refits import refit_replicas
 from fitter.fit.reported import parton_moments
 from fitter.fit.result import Result, fitted_values, quantities
-from fitter.fit.shapes import gluon_parameter_names
-from fitter.networks.ensemble import Ensemble
+from fitter.networks.ensemble import Ensemble, noise_of
 
 _LEADING = 8
 _BOOTSTRAPS = 100
 
 
 class ReplicaStudy:
-    def __init__(self, ensemble: Ensemble, card: Card, result: Result) -> None:
+    def __init__(self, ensemble: Ensemble, result: Result) -> None:
+        card = ensemble.card
         self._ensemble, self._seed, self._result = ensemble, card.networks.seed, result
-        self._problem, _ = set_up(ensemble, card)
-        minimum = minimise(self._problem, gluon_parameter_names(card))
+        self._problem, _ = set_up(ensemble, card.theory, card.moments, card.fit)
+        alpha_s = torch.tensor(result.alpha_s_mz["value"], dtype=torch.float64)
+        point = best_point(self._problem, alpha_s)
         self._refits = refit_replicas(self._problem)
-        slopes = parton_moments(self._problem, minimum, self._refits, card).slopes
+        covariance = curvature(self._problem, point).covariance
+        slopes = parton_moments(self._problem, point, covariance, self._refits).slopes
         self._fitted = fitted_values(result)
         self._slopes = slopes[:, [name in self._fitted for name in quantities(result)]]
 
@@ -36,7 +37,7 @@ class ReplicaStudy:
         What no source explains is called statistical. It includes the networks' own freedom.
         """
         dataset, index = self._ensemble.dataset, self._ensemble.index
-        draws = source_draws(dataset, self._seed, range(index.max() + 1), Purpose.NOISE)[index]
+        draws = noise_of(self._ensemble).of_sources(index)
         spare = len(index) - len(dataset.sources) - 1
         if spare < 30:
             raise InputError(

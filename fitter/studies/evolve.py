@@ -16,7 +16,7 @@ from evolution import (
     moment_rates,
     running_coupling,
 )
-from fitter.errors import InputError
+from fitter.base.errors import InputError
 from fitter.studies.partons import PartonTable, Shapes
 
 _REFERENCE_SIZE = 64

@@ -10,10 +10,10 @@ import torch
 from scipy.interpolate import CubicSpline
 from torch import Tensor
 
+from fitter.base.errors import InputError, suggestion
+from fitter.base.text import decode, read_bytes
 from fitter.datasets.readers.cells import kinematic_name, number, plain
 from fitter.datasets.readers.grid import is_blank_or_comment, split_lines
-from fitter.errors import InputError, suggestion
-from fitter.text import decode, read_bytes
 
 Shapes = dict[str, Callable[[Tensor], Tensor]]
 

@@ -8,20 +8,18 @@ from typing import Any
 import numpy as np
 import torch
 
-from fitter.analysis import load_ensemble, load_result, needs_training
-from fitter.datasets.assemble import select
+from fitter.analysis import cut, load_ensemble, load_result, needs_training, report_on
+from fitter.base.errors import InputError, suggestion
+from fitter.base.parallel import Progress, Workers, no_progress, one_thread
 from fitter.datasets.dataset import Dataset
-from fitter.errors import InputError, suggestion
-from fitter.files import DamagedFileError
 from fitter.fit.refits import fewest_replicas
 from fitter.fit.result import fitted_values
 from fitter.moments.windows import Window, choose_windows
 from fitter.networks.ensemble import Ensemble
-from fitter.parallel import Progress, Workers, no_progress, one_thread
-from fitter.report.page import write_report
-from fitter.store import PathLike, RunFolder
+from fitter.store.files import DamagedFileError
+from fitter.store.folder import PathLike, RunFolder
 from fitter.studies.budget import ReplicaStudy
-from fitter.studies.tasks import Analysis, Outcome, failure, run_all
+from fitter.studies.tasks import METHOD_VERSION, Analysis, Outcome, failure, run_all
 from fitter.studies.variations import GROUPS, Variation, experiments, variations
 
 RULE = (
@@ -56,8 +54,11 @@ def study(
         except DamagedFileError:
             earlier = []
         groups = [group for group in GROUPS if group in (*(only or GROUPS), *earlier)]
-        ensemble, uncut = load_ensemble(run), folder.dataset()
-        windows = choose_windows(ensemble.coverage, ensemble.card)
+        ensemble, uncut = load_ensemble(run), Dataset.unpacked(*folder.data())
+        card = ensemble.card
+        windows = choose_windows(
+            ensemble.coverage, card.moments, card.fit.mode, card.theory.polarised
+        )
         chosen = [
             v for v in variations(ensemble.card, ensemble.dataset, windows) if v.group in groups
         ]
@@ -76,6 +77,7 @@ def study(
         central = fitted_values(result)
         rows = [_row(variation, outcomes[variation.name], central) for variation in chosen]
         content: dict[str, Any] = {
+            "method_version": METHOD_VERSION,
             "groups": groups,
             "rule": RULE,
             "variations": rows,
@@ -88,7 +90,7 @@ def study(
             row["name"] for row in rows if row["counted"] and row["status"] != "ok"
         ]
         with one_thread(), torch.no_grad():
-            replicas = ReplicaStudy(ensemble, ensemble.card, result)
+            replicas = ReplicaStudy(ensemble, result)
             if "budget" in groups:
                 _attempt(content, "budget", replicas.budget)
             if "method" in groups:
@@ -96,7 +98,7 @@ def study(
         if not result.trusted:
             content["problems"].append("The run itself is not trusted.")
         folder.write("study.json", content)
-    write_report(run)
+        report_on(folder, result, ensemble)
     return content
 
 
@@ -109,7 +111,7 @@ def _attempt(content: dict[str, Any], key: str, compute: Callable[[], Any]) -> N
 
 def _task(variation: Variation, ensemble: Ensemble, uncut: Dataset) -> Analysis:
     card = ensemble.card.changed(**variation.changes)
-    dataset = select(uncut, card)
+    dataset = cut(uncut, card)
     if variation.without:
         return Analysis(card, dataset.points(experiments(dataset) != variation.without))
     retrain = any(map(needs_training, card.differences(ensemble.card)))

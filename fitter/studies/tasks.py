@@ -6,18 +6,21 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from fitter.analysis import checked_selection
-from fitter.card import Card
+from fitter.analysis import check_analysis, train_in_memory
+from fitter.base.parallel import Workers
+from fitter.card.card import Card
 from fitter.datasets.dataset import Dataset
-from fitter.files import DamagedFileError, read_json, write_json
-from fitter.fit.extract import extract
+from fitter.fit.moments_fit import fit_moments
 from fitter.fit.result import fitted_values
 from fitter.networks.ensemble import Ensemble
-from fitter.networks.training import train_ensemble
-from fitter.parallel import Workers
-from fitter.store import analysis_digest
+from fitter.store.digests import analysis_digest, digest
+from fitter.store.files import DamagedFileError, read_json, write_json
 
 Outcome = dict[str, Any]
+
+# Raise this with any change that can move a fitted value, an error or a verdict. Outcomes of an
+# earlier version are then left where they are, and made again.
+METHOD_VERSION = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +37,9 @@ def analyse(task: Analysis) -> Outcome:
     try:
         ensemble = task.ensemble
         if ensemble is None:
-            checked_selection(task.dataset, task.card)
-            ensemble = train_ensemble(task.dataset, task.card, workers=Workers(cores=1))
-        result, _ = extract(ensemble, task.card)
+            check_analysis(task.dataset, task.card)
+            ensemble = train_in_memory(task.dataset, task.card, Workers(cores=1))
+        result, _ = fit_moments(ensemble, task.card)
     except (ValueError, RuntimeError, ArithmeticError) as error:
         return failure(error)
     return {
@@ -47,11 +50,19 @@ def analyse(task: Analysis) -> Outcome:
         "ndof": result.ndof,
         "expected_chi2": result.expected_chi2,
         "points": len(task.dataset),
+        "method_version": METHOD_VERSION,
     }
 
 
 def failure(error: Exception) -> Outcome:
     return {"status": "failed", "message": " ".join(str(error).split()), "values": {}}
+
+
+def _file_name(task: Analysis) -> str:
+    identity = analysis_digest(task.card, task.dataset.digest())
+    if METHOD_VERSION > 1:  # the names of version 1 do not hold it
+        identity = digest({}, [identity, METHOD_VERSION])
+    return f"{identity[:20]}.json"
 
 
 def run_all(
@@ -61,15 +72,12 @@ def run_all(
     report: Callable[[int, int], None],
 ) -> dict[str, Outcome]:
     """The outcome of each task. A file is named by its task's digest, so none is ever stale."""
-    paths = {
-        task: folder / f"{analysis_digest(task.card, task.dataset)[:20]}.json"
-        for task in tasks.values()
-    }
+    paths = {task: folder / _file_name(task) for task in tasks.values()}
     outcomes: dict[Analysis, Outcome] = {}
     for task, path in paths.items():
         try:
             if path.exists():
-                outcomes[task] = read_json(path)
+                outcomes[task] = read_json(path, "outcome")
         except DamagedFileError:
             warnings.warn(f"{path} is damaged and is redone.", stacklevel=2)
     # The slow ones first, so that no worker is left alone with one at the end.

@@ -7,11 +7,11 @@ import numpy as np
 import torch
 
 from evolution import EvolutionError, evolve_moments, structure_functions
-from fitter.card import Card
-from fitter.card_theory import theory_of
+from fitter.base.errors import InputError
+from fitter.card.card import Card
+from fitter.card.theory import theory_of
 from fitter.datasets.dataset import Dataset
 from fitter.datasets.replicas import Purpose, fluctuations, rescaled
-from fitter.errors import InputError
 from fitter.fit.reported import gluon_schemes
 from fitter.networks.measurement import Measurement
 from fitter.studies.partons import Shapes, formula
@@ -94,9 +94,12 @@ def truth_from_partons(
         raise InputError(
             f"{label}: needs exactly nonsinglet, singlet and gluon; check {min(missing)}."
         )
-    measurement, fit = Measurement(dataset, card.theory.target_mass), card.fit
+    measurement, fit = (
+        Measurement(dataset, ("isoscalar", "nonsinglet"), card.theory.target_mass),
+        card.fit,
+    )
     try:
-        theory = theory_of(card, alpha_s)
+        theory = theory_of(card.theory, alpha_s)
         massless = structure_functions(
             shapes,
             *measurement.flat_nodes(),
@@ -105,7 +108,7 @@ def truth_from_partons(
             strange_excess=fit.strange_excess,
         )
         gluon: dict[str, float] = {}
-        for scheme in gluon_schemes(card):
+        for scheme in gluon_schemes(card.theory.polarised):
             moments = evolve_moments(
                 shapes, fit.orders, fit.x0, q2_from, fit.q2, theory, to_scheme=scheme
             )

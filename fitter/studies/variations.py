@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from fitter.card import MOST_GLUON_PARAMETERS, MOST_QUARK_PARAMETERS, Card
+from fitter.card.card import Card
+from fitter.card.settings import MOST_GLUON_PARAMETERS, MOST_QUARK_PARAMETERS
 from fitter.datasets import catalogue
 from fitter.datasets.dataset import Dataset
 from fitter.fit.verdict import too_stiff

@@ -8,9 +8,11 @@ from hypothesis import strategies as st
 
 import fitter
 from fitter import Card, InputError, read_card
-from fitter.card_file import card_text, template_text
+from fitter.card.card import SECTIONS
+from fitter.card.file import card_text, template_text
+from fitter.card.presets import PRESETS
 
-KEYS = [(name, key) for name, section in Card().model_dump().items() for key in section]
+KEYS = [(name, key) for name in SECTIONS for key in getattr(Card(), name).model_dump()]
 VALUES = st.recursive(
     st.booleans() | st.integers(-5, 2000) | st.floats() | st.text(max_size=5),
     lambda inner: (
@@ -29,16 +31,33 @@ def test_any_value_is_refused_in_one_line_or_stored_exactly(place, value):
         assert place[0] in str(error)
     else:
         stored = tomllib.loads(card_text(card))
-        assert stored.pop("format") == 1
+        assert stored.pop("format") == 2
         assert Card(**stored) == card
 
 
-def test_template_lists_every_key_with_its_default():
-    assert Card(**tomllib.loads(template_text())) == Card()
-    lines = re.sub(r"(?m)^# (?=\w+ =)", "", template_text())
-    assert [(s, k) for s, keys in tomllib.loads(lines).items() for k in keys] == KEYS
+@pytest.mark.parametrize("preset", PRESETS)
+def test_template_lists_every_key_with_its_default(preset):
+    template, card = template_text(preset), Card(preset=preset)
+    assert tomllib.loads(template)["preset"] == preset
+    assert Card(**tomllib.loads(template)) == card
+    lines = re.sub(r"(?m)^# (?=\w+ =)", "", template)
+    assert [(name, key) for name in SECTIONS for key in tomllib.loads(lines)[name]] == KEYS
     defaults = "\n".join(line for line in lines.splitlines() if "an example" not in line)
-    assert Card(**tomllib.loads(defaults)) == Card()
+    assert Card(**tomllib.loads(defaults)) == card
+
+
+def test_keys_override_a_preset(tmp_path, monkeypatch):
+    monkeypatch.setitem(PRESETS, "other", {"data": {"q2_min": 3.0, "w2_min": 5.0}})
+    assert Card() == Card(preset="fixed-target")
+    card = Card(preset="other", data={"w2_min": 7.0})
+    assert (card.data.q2_min, card.data.w2_min) == (3, 7)
+    assert Card(data={"w2_min": 7.0}).changed(preset="other") == card
+    (tmp_path / "card.toml").write_text("[data]\nw2_min = 7.0")
+    assert read_card(tmp_path / "card.toml", preset="other") == card
+    (tmp_path / "card.toml").write_text(card_text(card))
+    assert read_card(tmp_path / "card.toml") == card
+    with pytest.raises(InputError, match="names the preset other, not fixed-target"):
+        read_card(tmp_path / "card.toml", preset="fixed-target")
 
 
 def test_paths_are_relative_to_the_card(small_card_file, small_card):
@@ -61,7 +80,8 @@ def test_paths_are_relative_to_the_card(small_card_file, small_card):
         ('[theory]\norder = "nnlo"\n[fit]\nclosure = "taylor"', "taylor closure with NNLO"),
         ("[fit]\nalpha_s = 0.118", "only with fit.mode"),
         ("[fit]\norders = [2, 2]", "an order twice"),
-        ("format = 2", "has format 2"),
+        ("format = 99", "has format 99"),
+        ('preset = "fixed"', "did you mean fixed-target"),
     ],
 )
 def test_faults_name_the_file_and_the_key(tmp_path, text, message):

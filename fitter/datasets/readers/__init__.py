@@ -11,8 +11,10 @@ from pathlib import Path, PurePosixPath
 
 import numpy as np
 
-from fitter import limits
-from fitter.card import SetSettings
+from fitter.base import limits
+from fitter.base.errors import InputError
+from fitter.base.text import decode, read_bytes
+from fitter.card.settings import SetSettings
 from fitter.datasets.dataset import Dataset
 from fitter.datasets.readers.grid import text_grid, workbook_grid
 from fitter.datasets.readers.hepdata import read_tables
@@ -20,8 +22,6 @@ from fitter.datasets.readers.hepdata_csv import read_csv
 from fitter.datasets.readers.hepdata_yaml import read_yaml
 from fitter.datasets.readers.table import read_table
 from fitter.datasets.readers.xfitter import read_xfitter
-from fitter.errors import InputError
-from fitter.text import decode, read_bytes
 
 _DATA_SUFFIXES = (".csv", ".yaml", ".yml", ".xlsx", ".dat", ".tsv")
 

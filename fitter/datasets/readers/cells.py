@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fitter import limits
-from fitter.card import SetSettings
+from fitter.base import limits
+from fitter.base.errors import InputError
+from fitter.card.settings import SetSettings
 from fitter.datasets.catalogue import entries, is_normalisation
 from fitter.datasets.dataset import PROTON_MASS, Dataset, Source
 from fitter.datasets.longitudinal import inelasticity
-from fitter.errors import InputError
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
 _UNITS = re.compile(r"[\[(].*|(?<=.)(/|_|in)?gev.*")

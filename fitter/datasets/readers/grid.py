@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import Any, NamedTuple, TypeVar
 
+from fitter.base.errors import InputError
 from fitter.datasets.readers.cells import check_size, kinematic_name, to_number
-from fitter.errors import InputError
 
 T = TypeVar("T")
 

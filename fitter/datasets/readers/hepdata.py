@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from fitter.card import SetSettings
+from fitter.base.errors import InputError, suggestion
+from fitter.card.settings import SetSettings
 from fitter.datasets.dataset import Dataset
 from fitter.datasets.readers.cells import (
     Draft,
@@ -23,7 +24,6 @@ from fitter.datasets.readers.cells import (
     without_totals,
     word,
 )
-from fitter.errors import InputError, suggestion
 
 _MISSING = ("-", "")
 

@@ -3,14 +3,14 @@
 import re
 from typing import Any
 
-from fitter.card import SetSettings
+from fitter.base.errors import InputError
+from fitter.card.settings import SetSettings
 from fitter.datasets.dataset import Dataset
 from fitter.datasets.readers.cells import (
     to_number,
 )
 from fitter.datasets.readers.grid import is_blank_or_comment, split_lines
 from fitter.datasets.readers.hepdata import Variable, to_dataset, unused_label
-from fitter.errors import InputError
 
 
 def read_csv(text: str, name: str, settings: SetSettings) -> Dataset:

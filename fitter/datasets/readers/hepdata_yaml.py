@@ -5,12 +5,12 @@ from typing import Any
 
 import yaml
 
-from fitter import limits
-from fitter.card import SetSettings
+from fitter.base import limits
+from fitter.base.errors import InputError
+from fitter.card.settings import SetSettings
 from fitter.datasets.dataset import Dataset
 from fitter.datasets.nnpdf import YamlLoader
 from fitter.datasets.readers.hepdata import Variable, read_tables, to_dataset, unused_label
-from fitter.errors import InputError
 
 
 def load_yaml(text: str, name: str) -> list[Any]:

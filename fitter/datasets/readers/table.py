@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from fitter.base.errors import InputError
 from fitter.datasets.readers.cells import (
     Draft,
     ErrorColumn,
@@ -18,7 +19,6 @@ from fitter.datasets.readers.cells import (
     word,
 )
 from fitter.datasets.readers.grid import Grid
-from fitter.errors import InputError
 
 _ERROR = re.compile(r"(.*)[_ -]([uc])")
 _ERROR_LIKE = re.compile(r"%|err|unc|sys|stat|norm|_[uc]\W")

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from fitter.base.errors import InputError
 from fitter.datasets.readers.cells import (
     Draft,
     ErrorColumn,
@@ -18,7 +19,6 @@ from fitter.datasets.readers.cells import (
     to_number,
     without_totals,
 )
-from fitter.errors import InputError
 
 _NAMELIST = re.compile(r"(?ims)^[ \t]*&(\w+)\b(.*?)(?:&end\b|^[ \t]*/[ \t]*$)")
 _TOKEN = re.compile(

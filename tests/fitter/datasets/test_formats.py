@@ -6,7 +6,8 @@ import pytest
 import yaml
 from numpy.testing import assert_allclose
 
-from fitter import Card, InputError, limits, load_data, read_set
+from fitter import Card, InputError, load_data, read_set
+from fitter.base import limits
 
 HEPDATA_CSV = """#: name: Table 1
 #: description: Invented numbers.

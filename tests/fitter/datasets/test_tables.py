@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from fitter import Card, InputError, limits, load_data, read_set
+from fitter import Card, InputError, load_data, read_set
+from fitter.base import limits
 
 CLEAN = """x,Q2,obs,target,value,stat_u,%syst_u,%*norm_c,beam_c
 0.1,10.5,F2,p,0.4,0.003,1.0,2.0,-0.001

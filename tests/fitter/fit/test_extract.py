@@ -9,9 +9,13 @@ from numpy.testing import assert_allclose
 
 import fitter
 from fitter.fit.breakdown import by_window
-from fitter.fit.extract import set_up
 from fitter.fit.minimise import Chi2, minimise
-from fitter.fit.problem import Problem
+from fitter.fit.moments_fit import set_up
+
+
+def problem_of(ensemble, **sections):
+    card = ensemble.card.changed(**sections)
+    return set_up(ensemble, card.theory, card.moments, card.fit)[0]
 
 
 @pytest.fixture(scope="module")
@@ -54,9 +58,9 @@ def test_each_mode_closes(closure_ensemble, result, truth, mode):
         assert fit.gluon_moments[0]["value"] == pytest.approx(truth[1], abs=0.012)
 
 
-def test_too_few_numbers_for_the_data_are_pointed_out(closure_ensemble):
+def test_too_few_parameters_for_the_data_are_pointed_out(closure_ensemble):
     stiff = fitter.extract(closure_ensemble, fit={"quark_parameters": 3})
-    assert any("One more number per parton" in warning for warning in stiff.warnings)
+    assert any("One more parameter per parton" in warning for warning in stiff.warnings)
 
 
 def test_dis_scheme_differs_only_by_higher_orders(closure_ensemble, result):
@@ -91,7 +95,7 @@ def test_a_gap_in_the_data_is_pointed_out(small_card, small_card_file):
 
 
 def test_autograd_gradient_matches_differences(small_ensemble):
-    chi2 = Chi2(set_up(small_ensemble, small_ensemble.card)[0])
+    chi2 = Chi2(problem_of(small_ensemble))
     point = np.array([0.113, 0.15, 0.03, 9.0])
     differences = [(chi2(point + step) - chi2(point - step)) / 2e-6 for step in 1e-6 * np.eye(4)]
     assert_allclose(chi2.gradient(point), differences, rtol=1e-5)
@@ -99,7 +103,7 @@ def test_autograd_gradient_matches_differences(small_ensemble):
 
 def test_errors_allow_for_few_replicas(small_ensemble):
     """For Gaussian replicas of a known model, the corrected errors and chi2 are right."""
-    problem, _ = set_up(small_ensemble, small_ensemble.card.changed(fit={"mode": "gluon"}))
+    problem = problem_of(small_ensemble, fit={"mode": "gluon"})
     generator, count = torch.Generator().manual_seed(0), problem.moment_count
     alpha_s = torch.tensor(0.118, dtype=torch.float64)
     spread = torch.linalg.inv(problem.whitener)
@@ -142,22 +146,22 @@ def test_higher_twist_in_the_data_is_absorbed_by_the_nuisances(reference):
 
 
 def test_breakdown_finds_a_spoilt_window(small_ensemble):
-    problem, _ = set_up(small_ensemble, small_ensemble.card)
+    problem = problem_of(small_ensemble)
     rows, replicas = problem.prediction.rows[2], problem.replicas.clone()
     replicas[:, rows.stop - 1] += 6 * replicas[:, rows.stop - 1].std()
     spoilt = replace(problem, replicas=replicas)
-    minimum = minimise(spoilt, ["a", "b", "c"])
+    minimum = minimise(spoilt)
     drops = [window["chi2_drop"] for window in by_window(spoilt, minimum.point)]
     assert np.argmax(drops) == 2
     assert max(drops) == pytest.approx(minimum.chi2, rel=0.15)
 
 
 def test_singular_covariance_names_the_moment(small_ensemble):
-    problem, _ = set_up(small_ensemble, small_ensemble.card)
+    problem = problem_of(small_ensemble)
     replicas = problem.replicas.clone()
     replicas[:, 0] = 1.0
     with pytest.raises(fitter.InputError, match="singular at the isoscalar moment 0"):
-        Problem(problem.prediction, replicas, problem.nuisance, problem.names).whitener  # noqa: B018
+        replace(problem, replicas=replicas).whitener  # noqa: B018
 
 
 @pytest.mark.parametrize(

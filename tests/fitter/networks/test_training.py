@@ -6,16 +6,21 @@ from scipy.integrate import quad
 
 import fitter
 from fitter.datasets.replicas import Purpose, pulls
-from fitter.files import read_arrays
+from fitter.datasets.target_mass import two_point_rule
+from fitter.networks.architecture import Architecture
 from fitter.networks.ensemble import outliers
 from fitter.networks.optimiser import Optimiser
-from fitter.networks.target_mass import target_mass_rule
 from fitter.networks.training import Trainer
+from fitter.store.files import read_arrays
+
+
+def trainer_for(dataset, card):
+    return Trainer(dataset, Architecture.of(card.networks), card.networks, card.theory.target_mass)
 
 
 @pytest.fixture(scope="module")
 def trainer():
-    return Trainer(fitter.load_data(), fitter.Card(networks={"steps": 15}))
+    return trainer_for(fitter.load_data(), fitter.Card(networks={"steps": 15}))
 
 
 def massless(u):
@@ -35,7 +40,7 @@ def test_target_mass_rule_matches_the_double_integral(x, q2):
 
     expected = x**2 / (xi**2 * r**3) * massless(xi) + 6 * m * x**3 / r**4 * h2(xi)
     expected += 12 * m**2 * x**4 / r**5 * quad(h2, xi, 1)[0]
-    nodes, weights = target_mass_rule(np.array([x]), np.array([q2]))
+    nodes, weights = two_point_rule(np.array([x]), np.array([q2]))
     assert np.sum(weights * massless(nodes)) == pytest.approx(expected, rel=3e-4)
 
 
@@ -45,7 +50,7 @@ def test_target_mass_gives_nachtmann_moments_back():
     m, n, q2 = 0.938272**2 / 6, 4, np.full(200, 6.0)
     top = 1 / (1 - m)  # where xi reaches 1
     x, dx = top * (x + 1) / 2, top * dx / 2
-    nodes, weights = target_mass_rule(x, q2)
+    nodes, weights = two_point_rule(x, q2)
     r = np.sqrt(1 + 4 * m * x**2)
     kernel = (
         nodes[0] ** (n + 1)
@@ -58,12 +63,15 @@ def test_target_mass_gives_nachtmann_moments_back():
 
 
 def test_no_correction_at_infinite_q2():
-    nodes, weights = target_mass_rule(np.array([0.5]), np.array([1e12]))
+    nodes, weights = two_point_rule(np.array([0.5]), np.array([1e12]))
     assert np.sum(weights * massless(nodes)) == pytest.approx(massless(0.5), rel=1e-9)
 
 
 def test_the_loss_is_the_full_chi2_of_the_returned_weights(trainer):
-    values, anchors = trainer.replicas(range(3)), trainer.anchors(range(3), Purpose.WEIGHTS)
+    values, anchors = (
+        trainer.noise.pseudo_data(range(3)),
+        trainer.anchors(range(3), Purpose.WEIGHTS),
+    )
 
     def reported_and_direct(steps):
         optimiser = Optimiser(trainer.architecture, trainer.measurement, trainer.chi2, "cpu")
@@ -79,7 +87,10 @@ def test_the_loss_is_the_full_chi2_of_the_returned_weights(trainer):
 
 
 def test_a_failing_replica_harms_no_other(trainer):
-    values, anchors = trainer.replicas(range(3)), trainer.anchors(range(3), Purpose.WEIGHTS)
+    values, anchors = (
+        trainer.noise.pseudo_data(range(3)),
+        trainer.anchors(range(3), Purpose.WEIGHTS),
+    )
     sound, _ = trainer.fit(values, anchors)
     values[1, 5] = np.nan
     weights, _ = trainer.fit(values, anchors)
@@ -103,9 +114,9 @@ def test_replica_k_depends_on_the_seed_and_k_alone(small_card, small_ensemble):
 
 def test_stored_chi2_and_pseudo_data_belong_to_the_stored_weights(small_run, small_ensemble):
     chunk, _ = read_arrays(small_run / "ensemble" / "replicas-00010.safetensors")
-    trainer = Trainer(small_ensemble.dataset, small_ensemble.card)
+    trainer = trainer_for(small_ensemble.dataset, small_ensemble.card)
     assert_allclose(trainer.chi2_of(torch.tensor(chunk["weights"])), chunk["chi2"])
-    assert_allclose(trainer.replicas(range(10, 20)), chunk["pseudo_data"], rtol=1e-6)
+    assert_allclose(trainer.noise.pseudo_data(range(10, 20)), chunk["pseudo_data"], rtol=1e-6)
 
 
 def test_every_tensor_of_a_step_follows_the_device(trainer, monkeypatch):
@@ -114,7 +125,7 @@ def test_every_tensor_of_a_step_follows_the_device(trainer, monkeypatch):
     monkeypatch.setattr(torch.Tensor, "cpu", lambda tensor: tensor)
     optimiser = Optimiser(trainer.architecture, trainer.measurement, trainer.chi2, "meta")
     held = [value for value in vars(optimiser).values() if isinstance(value, torch.Tensor)]
-    targets = trainer.chi2.targets(trainer.replicas(range(2)))
+    targets = trainer.chi2.targets(trainer.noise.pseudo_data(range(2)))
     returned = optimiser.minimise(targets, trainer.anchors(range(2), Purpose.WEIGHTS), 1)
     assert {tensor.device.type for tensor in (*held, *returned)} == {"meta"}
 

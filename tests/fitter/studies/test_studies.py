@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 import fitter
 from evolution import Theory, structure_functions
 from fitter.studies import tasks
-from fitter.studies.closure import summarise
+from fitter.studies.closure_test import summarise
 from fitter.studies.truth import STARTING_Q2, built_in_shapes
 
 

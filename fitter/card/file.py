@@ -7,11 +7,14 @@ from typing import Any
 
 import tomli_w
 
-from fitter.card import FORMAT, Card, SetSettings
-from fitter.card_theory import check_theory
-from fitter.datasets.catalogue import is_named_set
-from fitter.errors import InputError
-from fitter.text import decode, read_bytes
+from fitter.base.errors import InputError
+from fitter.base.formats import FORMAT, check_format
+from fitter.base.text import decode, read_bytes
+from fitter.card.card import SECTIONS, Card
+from fitter.card.presets import preset_named
+from fitter.card.set_names import is_named_set
+from fitter.card.settings import SetSettings
+from fitter.card.theory import check_theory
 
 # Values shown in the template for keys that are unset by default.
 _EXAMPLES: dict[str, Any] = {
@@ -23,19 +26,26 @@ _EXAMPLES: dict[str, Any] = {
 }
 
 
-def read_card(path: str | os.PathLike[str], base: Card | None = None) -> Card:
-    """The card in a TOML file. Keys that it leaves out come from `base`, or are the defaults."""
+def read_card(
+    path: str | os.PathLike[str], base: Card | None = None, *, preset: str | None = None
+) -> Card:
+    """The card in a TOML file.
+
+    Keys that it leaves out come from `base`, or else from its preset. `preset` stands in for a
+    file that names none.
+    """
     path = Path(path)
     text = decode(read_bytes(path), str(path))
     try:
         sections = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML ({error}); correct that line.") from None
-    if (version := sections.pop("format", FORMAT)) != FORMAT:
-        raise InputError(f"{path}: has format {version!r}, not {FORMAT}; upgrade truncmom.")
+    check_format(path, sections.pop("format", FORMAT))
     try:
+        if preset and preset_named(sections.setdefault("preset", preset)) != preset_named(preset):
+            raise InputError(f"names the preset {sections['preset']}, not {preset}; drop one.")
         card = Card(**sections) if base is None else base.changed(**sections)
-        check_theory(card)
+        check_theory(card.theory, card.fit)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return anchored(card, path.parent)
@@ -65,11 +75,17 @@ def card_text(card: Card) -> str:
     return tomli_w.dumps({"format": FORMAT, **_sections(card)})
 
 
-def template_text() -> str:
-    """Every key with its meaning and its default, ready to be edited."""
-    card = Card()
-    lines = ["# A truncmom card. Each value shown is the default; remove a # to change one."]
-    for name, values in _sections(card).items():
+def template_text(preset: str) -> str:
+    """Every key with its meaning and its value in the preset, ready to be edited."""
+    card = Card(preset=preset)
+    lines = [
+        "# A truncmom card. Each value shown is that of the preset, which never changes.",
+        "# Remove a # to change one.",
+        "",
+        f'preset = "{card.preset}"',
+    ]
+    for name in SECTIONS:
+        values = _sections(card)[name]
         lines += ["", f"[{name}]"]
         for key, field in type(getattr(card, name)).model_fields.items():
             value = values[key] if key in values else _EXAMPLES[key]

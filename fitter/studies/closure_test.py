@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from fitter.analysis import CardLike, as_card, checked_selection
-from fitter.card import Card
-from fitter.card_theory import DEFAULT_ALPHA_S, fixed_alpha_s
-from fitter.datasets.assemble import assemble, select
+from fitter.analysis import CardLike, as_card, check_analysis, cut, record
+from fitter.base.errors import InputError
+from fitter.base.parallel import Progress, Workers, no_progress, one_thread
+from fitter.card.card import Card
+from fitter.card.theory import DEFAULT_ALPHA_S, fixed_alpha_s
+from fitter.datasets.assemble import assemble
 from fitter.datasets.dataset import Dataset
-from fitter.errors import InputError
-from fitter.files import DamagedFileError, digest, read_json, write_json
-from fitter.parallel import Progress, Workers, no_progress, one_thread
 from fitter.report.figures import save_figure
-from fitter.report.study_figures import closure_pulls
-from fitter.store import PathLike, RunFolder
+from fitter.report.study_figures import closure_test_pulls
+from fitter.store.files import DamagedFileError, digest, read_json, write_json
+from fitter.store.folder import PathLike, RunFolder
 from fitter.studies.partons import read_parton_table
-from fitter.studies.tasks import Analysis, Outcome, run_all
+from fitter.studies.tasks import METHOD_VERSION, Analysis, Outcome, run_all
 from fitter.studies.truth import STARTING_Q2, Truth, built_in_shapes, truth_from_partons
 
 _ALPHA_S_STEP = 0.007
@@ -56,7 +56,7 @@ def closure_test(
             "gluon: is given only with a table of data; partons fix their own moments."
         )
     uncut = assemble(card.data)
-    dataset = checked_selection(select(uncut, card), card, workers)
+    check_analysis(dataset := cut(uncut, card), card, workers)
     if is_data:
         if len(alpha_s) != 1:
             raise InputError(f"{truth}: does not say its true alpha_s; give exactly one --alpha-s.")
@@ -83,8 +83,11 @@ def closure_test(
             reseeded, truths[k % len(truths)].dataset(dataset, seed, k)
         )
     folder = RunFolder(out)
-    with folder.claimed(card, uncut):
-        _claim_for(truths, folder.path / "closure" / "truths.json")
+    with folder.claimed(card, uncut.packed()):
+        marker = folder.path / "closure" / "truths.json"
+        identity = _checked_identity(truths, marker)
+        record(folder, card, uncut)
+        write_json(marker, {"truths": identity})
         outcomes = run_all(
             tasks, folder.path / "closure", workers, partial(progress, "Pseudo-experiments")
         )
@@ -99,7 +102,7 @@ def closure_test(
         content = summarise(entries[: len(truths)], entries[len(truths) :])
         folder.write("closure.json", content)
         if content["statistics"]:
-            save_figure(closure_pulls(content), folder.path / "figures")
+            save_figure(closure_test_pulls(content), folder.path / "figures")
     return content
 
 
@@ -124,7 +127,7 @@ def _evolved_truths(
     else:
         shapes, q2_from = built_in_shapes(truth, card.theory.polarised), STARTING_Q2
     if not couplings:
-        fixed = fixed_alpha_s(card)
+        fixed = fixed_alpha_s(card.fit)
         couplings = (
             [fixed]
             if fixed
@@ -135,7 +138,8 @@ def _evolved_truths(
     ]
 
 
-def _claim_for(truths: list[Truth], path: Path) -> None:
+def _checked_identity(truths: list[Truth], path: Path) -> str:
+    """The fingerprint of the truths, unless `path` holds another."""
     identity = digest(
         {}, [[t.label, round(t.alpha_s, 9), float(f"{np.sum(t.values):.6g}")] for t in truths]
     )
@@ -147,7 +151,7 @@ def _claim_for(truths: list[Truth], path: Path) -> None:
         raise InputError(
             f"{path.parents[1]}: holds a closure test with another truth; change --out."
         )
-    write_json(path, {"truths": identity})
+    return identity
 
 
 def _deviations(entries: list[Outcome], name: str) -> np.ndarray:
@@ -191,6 +195,7 @@ def summarise(noise_free: list[Outcome], noisy: list[Outcome]) -> dict[str, Any]
     names = dict.fromkeys(name for entry in noisy for name in entry["values"])
     rows = {name: _deviations(noisy, name) for name in names}
     return {
+        "method_version": METHOD_VERSION,
         "noise_free": noise_free,
         "experiments": noisy,
         "statistics": {name: _statistics(*r.T[1:]) for name, r in rows.items() if len(r) > 1},

@@ -1,4 +1,4 @@
-"""The predicted moments: linear in every parton number, and a smooth function of alpha_s."""
+"""The predicted moments: linear in every parton parameter, and a smooth function of alpha_s."""
 
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
@@ -8,29 +8,31 @@ import torch
 from torch import Tensor
 
 from evolution import CouplingTable, EvolutionError, evolve_moments, structure_function_operator
-from fitter.card import Card, FitSettings, TheorySettings
-from fitter.card_theory import closure_of, theory_of
-from fitter.errors import InputError
-from fitter.fit.coupling_range import coupling_range
-from fitter.fit.shapes import families
+from fitter.base.errors import InputError
+from fitter.card.settings import FitSettings, TheorySettings
+from fitter.card.theory import closure_of, theory_of
+from fitter.datasets.channels import CHANNELS
+from fitter.model.coupling_range import coupling_range
+from fitter.model.families import families, gluon_parameter_names
 from fitter.moments.windows import Window
-
-PARTONS = {"isoscalar": ("singlet", "gluon"), "nonsinglet": ("nonsinglet",)}
 
 
 class Prediction:
-    """moments = matrix(alpha_s) @ numbers, where `columns` place each parton among the numbers."""
+    """moments = matrix(alpha_s) @ parameters, where `columns` place each parton's own."""
 
-    def __init__(self, windows: tuple[Window, ...], card: Card) -> None:
-        self.windows, self._card = windows, card
-        self.range = coupling_range(card, min(window.q2 for window in windows))
-        self.q2 = card.fit.q2  # the scale of the numbers
-        if card.fit.closure == "taylor":
+    def __init__(
+        self, windows: tuple[Window, ...], theory: TheorySettings, fit: FitSettings
+    ) -> None:
+        self.windows, self.theory, self.fit = windows, theory, fit
+        self.range = coupling_range(theory, fit, min(window.q2 for window in windows))
+        self.q2 = fit.q2  # the scale of the parameters
+        if fit.closure == "taylor":
             # Its system is stiff, and so stable only upwards.
-            self.q2 = card.theory.factorisation_factor**2 * min(window.q2 for window in windows)
-        used = {name for window in windows for name in PARTONS[window.channel]}
-        members = families(card, min(window.x0 for window in windows))
+            self.q2 = theory.factorisation_factor**2 * min(window.q2 for window in windows)
+        used = {name for window in windows for name in CHANNELS[window.channel].partons}
+        members = families(fit, theory.polarised, min(window.x0 for window in windows))
         self._families = {name: family for name, family in members.items() if name in used}
+        self.gluon_names = gluon_parameter_names(fit, theory.polarised) if "gluon" in used else []
         self.columns: dict[str, slice] = {}
         self.size = 0
         for name, family in self._families.items():
@@ -51,7 +53,7 @@ class Prediction:
         self.matrix(torch.tensor(self.range[1], dtype=torch.float64))
 
     def matrix(self, alpha_s: Tensor) -> Tensor:
-        """(alpha_s..., moment, number), from a table in alpha_s. It is differentiable."""
+        """(alpha_s..., moment, parameter), from a table in alpha_s. It is differentiable."""
         if self.range[0] == self.range[1]:
             return self._at_fixed_coupling.expand(*alpha_s.shape, -1, -1)
         return self._table(alpha_s)
@@ -64,7 +66,7 @@ class Prediction:
             raise InputError(f"fit: {error}") from None
 
     def _shapes(self, names: Sequence[str]) -> dict:
-        """For each parton, one row per number of the whole fit."""
+        """For each parton, one row per parameter of the whole fit."""
 
         def rows(name: str, x: Tensor) -> Tensor:
             values = x.new_zeros(self.size, len(x))
@@ -77,16 +79,16 @@ class Prediction:
         self, x0: float, q2: float, windows: list[Window], alpha_s: Tensor
     ) -> dict[str, Tensor]:
         """By channel, the ordinary moments above `x0` that these windows need."""
-        names = [name for window in windows for name in PARTONS[window.channel]]
+        names = [name for window in windows for name in CHANNELS[window.channel].partons]
         return structure_function_operator(
             names,
             orders=max((window.orders for window in windows), key=len),
             x0=x0,
             q2_from=self.q2,
             q2_to=q2,
-            theory=theory_of(self._card, alpha_s),
-            closure=closure_of(self._card),
-            strange_excess=self._card.fit.strange_excess,
+            theory=theory_of(self.theory, alpha_s),
+            closure=closure_of(self.fit),
+            strange_excess=self.fit.strange_excess,
         )(self._shapes(names))
 
     def _evolve(self, alpha_s: Tensor) -> Tensor:
@@ -106,8 +108,8 @@ class Prediction:
         return torch.cat(blocks, -2)
 
     def parton_moments(self, alpha_s: Tensor, scheme: str) -> dict[str, Tensor]:
-        """By parton, the matrix (number, order) that gives its reported truncated moments."""
-        fit, theory = self._card.fit, theory_of(self._card, alpha_s)
+        """By parton, the matrix (parameter, order) that gives its reported truncated moments."""
+        fit, theory = self.fit, theory_of(self.theory, alpha_s)
         shapes = self._shapes(list(self._families))
         return evolve_moments(shapes, fit.orders, fit.x0, self.q2, fit.q2, theory, to_scheme=scheme)
 
@@ -118,11 +120,9 @@ class Prediction:
         return [slice(end - w.count, end) for w, end in zip(self.windows, ends, strict=True)]
 
 
-def prediction_for(windows: tuple[Window, ...], card: Card) -> Prediction:
-    """Built once per theory, so that the pseudo-experiments of a closure test share it."""
-    return _cached(windows, card.theory, card.fit)
-
-
 @lru_cache(maxsize=8)
-def _cached(windows: tuple[Window, ...], theory: TheorySettings, fit: FitSettings) -> Prediction:
-    return Prediction(windows, Card(theory=theory, fit=fit))
+def prediction_for(
+    windows: tuple[Window, ...], theory: TheorySettings, fit: FitSettings
+) -> Prediction:
+    """Built once per theory, so that the pseudo-experiments of a closure test share it."""
+    return Prediction(windows, theory, fit)

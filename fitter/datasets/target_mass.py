@@ -10,10 +10,11 @@ arXiv:0709.1775: with m = M^2 / Q2, r^2 = 1 + 4 m x^2 and xi = 2 x / (1 + r),
 import numpy as np
 
 from fitter.datasets.dataset import PROTON_MASS
-from fitter.networks.model import END_POINT_POWER
+
+_END_POINT_POWER = 3  # of 1 - u, with which F falls
 
 
-def target_mass_rule(x: np.ndarray, q2: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def two_point_rule(x: np.ndarray, q2: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Nodes u and weights w, each (2, points), with F2(x) = sum of w F(u).
 
     The integral is small and F / (1-u)^3 is smooth, so a Gauss-Radau rule in ln u with one node
@@ -26,10 +27,10 @@ def target_mass_rule(x: np.ndarray, q2: np.ndarray) -> tuple[np.ndarray, np.ndar
     t = -np.log(xi) * (nodes[:, None] + 1) / 2  # ln(u / xi)
     u = xi * np.exp(t)
     kernel = (6 * m * x**3 / r**4 + 12 * m**2 * x**4 * (u - xi) / r**5) / u
-    measure = -np.log(xi) / 2 * weights[:, None] * kernel * (1 - u) ** END_POINT_POWER
+    measure = -np.log(xi) / 2 * weights[:, None] * kernel * (1 - u) ** _END_POINT_POWER
     total, first, second = ((measure * t**k).sum(0) for k in range(3))
     at = np.stack([xi, xi * np.exp(second / first)])
     free = first**2 / second
-    rule = np.stack([total - free, free]) / (1 - at) ** END_POINT_POWER
+    rule = np.stack([total - free, free]) / (1 - at) ** _END_POINT_POWER
     rule[0] += x**2 / (xi**2 * r**3)
     return at, rule

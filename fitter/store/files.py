@@ -1,6 +1,6 @@
 """Files that survive a kill: written under another name, renamed, and checked when read."""
 
-import hashlib
+import errno
 import json
 import os
 import uuid
@@ -12,10 +12,14 @@ import numpy as np
 import safetensors
 import safetensors.numpy
 
-from fitter.card import FORMAT
-from fitter.errors import InputError
+from fitter.base.errors import InputError
+from fitter.base.formats import FORMAT, check_format
+from fitter.store.digests import digest
+from fitter.store.upgrades import Kind, upgraded
 
 DRAFT_SUFFIX = ".part"
+
+Packed = tuple[dict[str, np.ndarray], dict[str, Any]]
 
 
 class DamagedFileError(InputError):
@@ -30,6 +34,8 @@ def write_bytes(path: Path, content: bytes) -> None:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
+        if draft.read_bytes() != content:
+            raise OSError(errno.EIO, "it does not read back as written")
         draft.replace(path)
     except OSError as error:
         raise InputError(
@@ -50,24 +56,17 @@ def write_json(path: Path, content: Mapping[str, Any]) -> None:
     write_text(path, json.dumps(whole, indent=1, allow_nan=False) + "\n")
 
 
-def read_json(path: Path) -> dict[str, Any]:
+def read_json(path: Path, kind: Kind = "other") -> dict[str, Any]:
+    """The content in today's format. The file itself stays as it is."""
     try:
         content = json.loads(path.read_bytes())
         version = content.pop("format")
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         raise _damaged(path) from None
-    _check_format(path, version)
+    check_format(path, version)
     if content.pop("sha256", None) != digest({}, content):
         raise _damaged(path)
-    return content
-
-
-def digest(arrays: Mapping[str, np.ndarray], notes: object) -> str:
-    """A fingerprint of arrays and of anything that JSON can hold."""
-    total = hashlib.sha256(json.dumps(notes, sort_keys=True).encode())
-    for name, array in sorted(arrays.items()):
-        total.update(f"{name}{array.dtype}{array.shape}".encode() + array.tobytes())
-    return total.hexdigest()
+    return upgraded(kind, content, version)
 
 
 def write_arrays(path: Path, arrays: Mapping[str, np.ndarray], notes: Mapping[str, Any]) -> None:
@@ -76,7 +75,8 @@ def write_arrays(path: Path, arrays: Mapping[str, np.ndarray], notes: Mapping[st
     write_bytes(path, safetensors.numpy.save(packed, metadata))
 
 
-def read_arrays(path: Path) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+def read_arrays(path: Path, kind: Kind = "other") -> Packed:
+    """The arrays, and their notes in today's format."""
     try:
         with safetensors.safe_open(path, "np") as file:
             metadata = file.metadata()
@@ -84,20 +84,13 @@ def read_arrays(path: Path) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
         version, notes = int(metadata["format"]), json.loads(metadata["notes"])
     except (OSError, safetensors.SafetensorError, ValueError, KeyError, TypeError):
         raise _damaged(path) from None
-    _check_format(path, version)
+    check_format(path, version)
     if digest(arrays, notes) != metadata.get("sha256"):
         raise _damaged(path)
-    return arrays, notes
+    return arrays, upgraded(kind, notes, version)
 
 
 def _damaged(path: Path) -> DamagedFileError:
     return DamagedFileError(
         f"{path}: is missing or damaged; repeat the command that made it, which will redo it."
     )
-
-
-def _check_format(path: Path, version: object) -> None:
-    if version != FORMAT:
-        raise InputError(
-            f"{path}: has format {version}, but this truncmom reads format {FORMAT}; upgrade it."
-        )

@@ -2,26 +2,25 @@
 
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor
 
-from fitter.card import Card
-from fitter.card_theory import closure_of
-from fitter.datasets.replicas import Purpose, stream
+from fitter.base.parallel import one_thread
+from fitter.card.card import Card
+from fitter.card.settings import FitSettings, MomentSettings, TheorySettings
+from fitter.card.theory import closure_of
 from fitter.fit import breakdown, verdict
+from fitter.fit.expected_chi2 import expected_chi2
 from fitter.fit.flexibility import flexibility_warnings
-from fitter.fit.higher_twist import twist_columns
 from fitter.fit.minimise import ALPHA_S, Chi2, Minimum, minimise
-from fitter.fit.plan import plan_fit
+from fitter.fit.plan import check_replicas, plan_fit
 from fitter.fit.problem import Problem, least_squares
 from fitter.fit.refits import refit_replicas
 from fitter.fit.reported import parton_moments
 from fitter.fit.result import Result, by_name
-from fitter.fit.shapes import gluon_parameter_names
+from fitter.model.higher_twist import twist_block
 from fitter.moments.integrate import Moments, integrate, window_moments
-from fitter.networks.ensemble import Ensemble
-from fitter.parallel import one_thread
+from fitter.networks.ensemble import Ensemble, channel_function, noise_of
 
 _ERRORS_ARE_EXPERIMENTAL = (
     "Errors are experimental only. The choice of data and theory can move the result by more; "
@@ -29,40 +28,46 @@ _ERRORS_ARE_EXPERIMENTAL = (
 )
 
 
-def set_up(ensemble: Ensemble, card: Card) -> tuple[Problem, Moments]:
-    prediction = plan_fit(ensemble.coverage, card, len(ensemble))
+def set_up(
+    ensemble: Ensemble, theory: TheorySettings, settings: MomentSettings, fit: FitSettings
+) -> tuple[Problem, Moments]:
+    prediction = plan_fit(ensemble.coverage, theory, settings, fit)
+    check_replicas(len(ensemble), prediction.windows)
     moments = window_moments(ensemble, prediction.windows)
-    replicas, nuisance = moments.replicas, moments.replicas.new_zeros(len(moments.labels), 0)
-    if card.theory.higher_twist:
-        nuisance = twist_columns(ensemble, prediction.windows, card)
-        streams = (stream(card.networks.seed, int(k), Purpose.PRIOR) for k in ensemble.index)
-        draws = np.array([generator.standard_normal(nuisance.shape[1]) for generator in streams])
-        replicas = torch.cat([replicas, torch.tensor(draws)], 1)
+
+    def leading(channel: str, x: Tensor) -> Tensor:
+        return channel_function(ensemble, channel)(x, torch.full_like(x, fit.q2)).mean(0)
+
+    blocks = []
+    if theory.higher_twist:
+        blocks.append(twist_block(prediction.windows, leading, theory.higher_twist_prior))
+    draws = noise_of(ensemble).of_priors(ensemble.index, sum(len(block.labels) for block in blocks))
+    replicas = torch.cat([moments.replicas, torch.tensor(draws)], 1)
     names = tuple(
         f"{window.channel} moment {k} at {window.q2:g} GeV2"
         for window in prediction.windows
         for k in range(window.count)
     )
-    return Problem(prediction, replicas, nuisance, names), moments
+    return Problem(prediction, replicas, tuple(blocks), names), moments
 
 
-def extract(ensemble: Ensemble, card: Card) -> tuple[Result, Moments]:
+def fit_moments(ensemble: Ensemble, card: Card) -> tuple[Result, Moments]:
     """Fit the ensemble's moments as the card says."""
     with one_thread(), torch.no_grad():
-        problem, moments = set_up(ensemble, card)
-        minimum = minimise(problem, gluon_parameter_names(card))
+        problem, moments = set_up(ensemble, card.theory, card.moments, card.fit)
+        minimum = minimise(problem)
         refits = refit_replicas(problem)
         condition = torch.linalg.cond(problem.correlation).item()
-        gluon, quarks, slopes = parton_moments(problem, minimum, refits, card)
+        gluon, quarks, slopes = parton_moments(problem, minimum.point, minimum.covariance, refits)
         faults = verdict.too_stiff(card) + verdict.ensemble_faults(ensemble)
         faults += verdict.fit_faults(problem, minimum, refits, condition)
-        expected = breakdown.expected_chi2(problem, minimum.point, ensemble)
+        expected = expected_chi2(problem, minimum.point, noise_of(ensemble), ensemble.index)
         warnings = verdict.goodness_warnings(minimum.chi2, expected, ensemble)
         warnings += verdict.plain_warnings(problem, ensemble, card, gluon)
         details = _details(problem, minimum, refits, card) | {"condition_number": condition}
         details["covariance"] = (slopes.T @ minimum.covariance @ slopes).tolist()
         if card.fit.closure == "projected":
-            warnings += flexibility_warnings(problem, minimum, card)
+            warnings += flexibility_warnings(problem, minimum)
         if card.fit.closure != "projected" or card.fit.closure_size:
             fitted = by_name(minimum.parameters[ALPHA_S], gluon)
             details["closure_shift"] = shifts = _closure_shifts(ensemble, card, fitted)
@@ -96,6 +101,7 @@ def extract(ensemble: Ensemble, card: Card) -> tuple[Result, Moments]:
             },
             networks=ensemble.summary(),
             details=details,
+            nuisances=_nuisances(problem, minimum),
         )
     return result, moments
 
@@ -123,19 +129,44 @@ def _closure_shifts(
     ensemble: Ensemble, card: Card, fitted: dict[str, dict[str, Any]]
 ) -> dict[str, float]:
     """How far each fitted quantity lies from its value under the default closure."""
-    solution = "expanded" if closure_of(card).solver == "expanded" else None
+    solution = "expanded" if closure_of(card.fit).solver == "expanded" else None
     changes = {"closure": "projected", "closure_size": None, "derivatives": 0, "solution": solution}
-    problem, _ = set_up(ensemble, card.changed(fit=changes))
-    minimum = minimise(problem, gluon_parameter_names(card))
-    gluon = parton_moments(problem, minimum, minimum.point.expand(2, -1), card).gluon
+    problem, _ = set_up(ensemble, card.theory, card.moments, card.fit.model_copy(update=changes))
+    minimum = minimise(problem)
+    gluon = parton_moments(
+        problem, minimum.point, minimum.covariance, minimum.point.expand(2, -1)
+    ).gluon
     exact = by_name(minimum.parameters[ALPHA_S], gluon)
     return {
         name: fit["value"] - exact[name]["value"] for name, fit in fitted.items() if fit["error"]
     }
 
 
+def _nuisances(problem: Problem, minimum: Minimum) -> dict[str, list[dict[str, Any]]]:
+    """Each block's fitted parameters in their own units."""
+    start = 1 + problem.prediction.size
+    pulls = zip(
+        minimum.point[start:].tolist(),
+        minimum.covariance.diagonal()[start:].sqrt().tolist(),
+        strict=True,
+    )
+    return {
+        block.name: [
+            {
+                "label": label,
+                "value": block.prior * pull,
+                "error": block.prior * error,
+                "prior": block.prior,
+                "pull": pull,
+            }
+            for label, (pull, error) in zip(block.labels, pulls, strict=False)
+        ]
+        for block in problem.blocks
+    }
+
+
 def _details(problem: Problem, minimum: Minimum, refits: Tensor, card: Card) -> dict[str, Any]:
-    """The numbers behind the report's figures."""
+    """The values behind the report's figures."""
     gluon = Chi2(problem).gluon
     details: dict[str, Any] = {
         "order": card.theory.order,
@@ -151,11 +182,11 @@ def _details(problem: Problem, minimum: Minimum, refits: Tensor, card: Card) -> 
     grid = minimum.point[0] + reach * torch.linspace(-1, 1, 41, dtype=torch.float64)
     grid = grid.clamp(*problem.prediction.range).unique()
     design = problem.design(grid)
-    numbers, chi2 = least_squares(design, problem.target)
+    parameters, chi2 = least_squares(design, problem.target)
     profile = {"alpha_s": grid.tolist(), "chi2": chi2.tolist()}
     if gluon.stop:
         # At fixed alpha_s the chi2 is a parabola in the gluon, so these give exact contours.
         inverse = torch.linalg.inv(torch.linalg.qr(design).R)[:, gluon.start]
-        profile["gluon"] = numbers[:, gluon.start].tolist()
+        profile["gluon"] = parameters[:, gluon.start].tolist()
         profile["gluon_error"] = (problem.errordef**0.5 * inverse.norm(dim=-1)).tolist()
     return details | {"profile": profile}

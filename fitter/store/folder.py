@@ -3,7 +3,7 @@
 import os
 import platform
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
@@ -11,63 +11,65 @@ from typing import Any
 
 import filelock
 
-from fitter.card import Card
-from fitter.card_file import card_text, read_card
-from fitter.datasets.dataset import Dataset
-from fitter.errors import InputError
-from fitter.files import (
+from fitter.base.errors import InputError
+from fitter.card.card import Card
+from fitter.card.file import card_text, read_card
+from fitter.store.digests import WITHOUT_EFFECT, analysis_digest, data_digest
+from fitter.store.files import (
     DRAFT_SUFFIX,
     DamagedFileError,
-    digest,
+    Packed,
     read_arrays,
     read_json,
     write_arrays,
     write_json,
     write_text,
 )
+from fitter.store.upgrades import Kind
 
 PathLike = str | os.PathLike[str]
 
 _PACKAGES = ("truncmom", "torch", "numpy", "scipy", "iminuit", "nnpdf-data")
 _LOCK = ".lock"
-_FREE_TO_CHANGE = ("data.sets", "networks.device")
-
-
-def analysis_digest(card: Card, dataset: Dataset) -> str:
-    """Equal for two analyses with the same numbers, wherever their files lie."""
-    settings = card.model_dump(exclude={"data": {"sets"}, "networks": {"device"}})
-    return digest({}, [settings, dataset.digest()])
+_KINDS: dict[str, Kind] = {
+    "result.json": "result",
+    "study.json": "outcome",
+    "closure.json": "outcome",
+}
+_OUTPUTS = ("report.html", "moments.safetensors", "study.json", "study.csv", "closure.json")
 
 
 class RunFolder:
     def __init__(self, path: PathLike) -> None:
         self.path = Path(path)
         self.ensemble = self.path / "ensemble"
+        self.moments = self.path / "moments.safetensors"
         self._manifest = self.path / "run.json"
+        self._card = self.path / "card.toml"
         self._data = self.path / "data.safetensors"
 
     def manifest(self) -> dict[str, Any]:
         """The card, the digests of the data and the package versions."""
-        if not self._manifest.exists() and not (self.path / "card.toml").exists():
+        if not self._manifest.exists() and not self._card.exists():
             raise InputError(f"{self.path}: is not a run folder; give the --out of a truncmom run.")
-        return read_json(self._manifest)
+        return read_json(self._manifest, "manifest")
 
     def card(self) -> Card:
         try:
             return Card(**self.manifest()["card"])
         except DamagedFileError:
             warnings.warn(f"{self._manifest} is damaged; card.toml stands in for it.", stacklevel=2)
-            return read_card(self.path / "card.toml")
+            return read_card(self._card)
 
-    def dataset(self) -> Dataset:
+    def data(self) -> Packed:
         """The data before cuts, so that the folder needs no other file."""
-        return Dataset.unpacked(*read_arrays(self._data))
+        return read_arrays(self._data)
 
     def current(self, name: str) -> dict[str, Any] | None:
         """A JSON file of the folder, if it is there and belongs to the analysis as it now is."""
         if not (self.path / name).exists():
             return None
-        content = read_json(self.path / name)
+        content = read_json(self.path / name, _KINDS[name])
         return content if content.get("analysis") == self.manifest()["analysis"] else None
 
     def write(self, name: str, content: dict[str, Any]) -> None:
@@ -101,8 +103,8 @@ class RunFolder:
         return all(name == _LOCK or name.endswith(DRAFT_SUFFIX) for name in names)
 
     @contextmanager
-    def claimed(self, card: Card, dataset: Dataset, *, refit: bool = False) -> Iterator[None]:
-        """Lock the folder for this analysis, unless it holds another one.
+    def claimed(self, card: Card, data: Packed, *, refit: bool = False) -> Iterator[None]:
+        """Lock the folder for this analysis, unless it holds another one. Nothing is written.
 
         More replicas continue an analysis. With `refit`, so does any card while there is no result.
         """
@@ -113,62 +115,69 @@ class RunFolder:
                 has_outcome = any(
                     (self.path / name).exists() for name in ("result.json", "closure")
                 )
-                self._check_same(card, dataset, refit and not has_outcome)
+                self._check_same(card, data_digest(*data), refit and not has_outcome)
                 self.check_card_file(card)
-                self._remove_outputs_unless(analysis_digest(card, dataset))
-                write_text(self.path / "card.toml", card_text(card))
-            versions = {name: version(name) for name in _PACKAGES}
-            sets = {
-                name: dataset.points(dataset.origin == name).digest() for name in dataset.set_names
-            }
-            manifest = {
-                "analysis": analysis_digest(card, dataset),
-                "data": dataset.digest(),
-                "sets": sets,
-                "card": card.model_dump(),
-                "versions": versions | {"python": platform.python_version()},
-            }
-            write_json(self._manifest, manifest)
-            write_text(self.path / "card.toml", card_text(card))
-            write_arrays(self._data, *dataset.packed())
             yield
+
+    def record(self, card: Card, data: Packed, sets: Mapping[str, str]) -> None:
+        """Make a claimed folder that of this analysis, once every check has passed."""
+        fingerprint = data_digest(*data)
+        analysis = analysis_digest(card, fingerprint)
+        self._set_aside_outputs_unless(analysis)
+        versions = {name: version(name) for name in _PACKAGES}
+        manifest = {
+            "analysis": analysis,
+            "data": fingerprint,
+            "sets": dict(sets),
+            "card": card.model_dump(),
+            "versions": versions | {"python": platform.python_version()},
+        }
+        # After a kill between these writes, the same command must still pass `check_card_file`,
+        # and a new folder must be known as ours by its manifest.
+        is_new = not self._manifest.exists()
+        if is_new:
+            write_json(self._manifest, manifest)
+        write_text(self._card, card_text(card))
+        if not is_new:
+            write_json(self._manifest, manifest)
+        write_arrays(self._data, *data)
 
     def check_card_file(self, card: Card) -> None:
         """An edit of the folder's own card.toml must be neither ignored nor erased."""
-        path = self.path / "card.toml"
         try:
-            on_disk = read_card(path) if path.exists() else card
+            on_disk = read_card(self._card) if self._card.exists() else card
         except InputError:
-            warnings.warn(f"{path} is damaged and is redone.", stacklevel=2)
+            warnings.warn(f"{self._card} is damaged and is redone.", stacklevel=2)
             return
-        if on_disk not in (card, self.card()):
+        if on_disk.differences(card) and (edited := on_disk.differences(self.card())):
             raise InputError(
-                f"{path}: was edited ({', '.join(on_disk.differences(self.card()))}); undo that, "
-                f"or use it with `truncmom fit {self.path} {path} --out NEW`."
+                f"{self._card}: was edited ({', '.join(edited)}); undo that, "
+                f"or use it with `truncmom fit {self.path} {self._card} --out NEW`."
             )
 
-    def _remove_outputs_unless(self, analysis: str) -> None:
+    def _set_aside_outputs_unless(self, analysis: str) -> None:
         """Results of the run before it grew would pass for those of the run as it now is."""
+        result = self.path / "result.json"
         try:
-            is_current = read_json(self.path / "result.json")["analysis"] == analysis
+            earlier = read_json(result)["analysis"] if result.exists() else analysis
         except DamagedFileError:
-            is_current = False
-            if (self.path / "result.json").exists():
-                warnings.warn(
-                    f"{self.path / 'result.json'} is damaged and is redone.", stacklevel=2
-                )
-        if not is_current:
-            for name in ("report.html", "result.json"):
-                (self.path / name).unlink(missing_ok=True)
+            warnings.warn(f"{result} is damaged and is redone.", stacklevel=2)
+            return
+        if earlier != analysis:
+            archive = self.path / "earlier" / earlier[:12]
+            archive.mkdir(parents=True, exist_ok=True)
+            for name in (*_OUTPUTS, result.name):  # the result last: a kill must not hide the rest
+                if (self.path / name).exists():
+                    (self.path / name).replace(archive / name)
 
-    def _check_same(self, card: Card, dataset: Dataset, any_card: bool) -> None:
+    def _check_same(self, card: Card, data: str, any_card: bool) -> None:
         stored = self.card()
-        changed = [key for key in card.differences(stored) if key not in _FREE_TO_CHANGE]
+        changed = [key for key in card.differences(stored) if key not in WITHOUT_EFFECT]
         if card.networks.replicas > stored.networks.replicas:
             changed.remove("networks.replicas")
         if any_card:
             changed = []
-        if self._stored_data_digest() not in (None, dataset.digest()):
+        if self._stored_data_digest() not in (None, data):
             changed.append("the data")
         if changed:
             raise InputError(
@@ -178,7 +187,7 @@ class RunFolder:
 
     def _stored_data_digest(self) -> str | None:
         try:
-            return self.dataset().digest()
+            return data_digest(*self.data())
         except DamagedFileError:
             if self._data.exists():
                 warnings.warn(f"{self._data} is damaged and is redone.", stacklevel=2)

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import torch
 
-from fitter.errors import InputError
+from fitter.base.errors import InputError
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")

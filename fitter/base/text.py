@@ -3,8 +3,8 @@
 import codecs
 from pathlib import Path
 
-from fitter import limits
-from fitter.errors import InputError
+from fitter.base import limits
+from fitter.base.errors import InputError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

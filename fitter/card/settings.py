@@ -1,23 +1,24 @@
-"""The run card: every setting of an analysis, frozen, typed and strict."""
+"""The sections of a card.
+
+The defaults here are those of the preset "fixed-target", and never change. A new key's default
+is the behaviour from before it existed, so that old cards and stored runs keep their meaning.
+"""
 
 import sys
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
 from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
     Field,
-    ValidationError,
     field_validator,
     model_validator,
 )
 
-from fitter import limits
-from fitter.errors import InputError, suggestion
+from fitter.base import limits
 
-FORMAT = 1
 MOST_QUARK_PARAMETERS = 12
 MOST_GLUON_PARAMETERS = 6
 
@@ -186,9 +187,9 @@ class FitSettings(Section):
     orders: tuple[Annotated[Count, Field(ge=1, le=8)], ...] = Field(default=(2, 3), min_length=1)
     """The gluon moments to report; momentum is 2."""
     quark_parameters: Annotated[tuple[Quarks, Quarks], BeforeValidator(_pair)] = (8, 6)
-    """Numbers for the singlet and the nonsinglet: their first truncated moments, and q(x0)."""
+    """Parameters of the singlet and the nonsinglet: their first truncated moments, and q(x0)."""
     gluon_parameters: Annotated[Count, Field(ge=1, le=MOST_GLUON_PARAMETERS)] = 3
-    """Numbers for the gluon: its first truncated moments, and g(x0) if more than one."""
+    """Parameters of the gluon: its first truncated moments, and g(x0) if more than one."""
     strange_excess: Annotated[Number, Field(ge=-1, le=1)] = 0.0
     """(s - c) / singlet at q2. With 0, F2d is 5/18 of the singlet."""
     closure: Literal["projected", "taylor", "tail"] = "projected"
@@ -199,84 +200,3 @@ class FitSettings(Section):
     """"exact", "expanded" or "dyson"; by default "expanded" for taylor and "exact" otherwise."""
     derivatives: Annotated[Count, Field(ge=0, le=2)] = 0
     """Derivatives of q at x0 in the tail closure."""
-
-
-class Card(Section):
-    """A whole analysis. `Card()` is the default one; sections can be given as dictionaries."""
-
-    data: DataSettings = DataSettings()
-    theory: TheorySettings = TheorySettings()
-    networks: NetworkSettings = NetworkSettings()
-    moments: MomentSettings = MomentSettings()
-    fit: FitSettings = FitSettings()
-
-    def __init__(self, /, **sections: Any) -> None:
-        try:
-            super().__init__(**sections)
-        except ValidationError as error:
-            raise InputError(_explain(error)) from None
-
-    @model_validator(mode="after")
-    def _check_combinations(self) -> Self:
-        scales = self.moments.scales
-        for wrong, message in (
-            (
-                self.theory.polarised and self.theory.target_mass,
-                "theory.target_mass for polarised data is not implemented; set it to false",
-            ),
-            (
-                self.fit.alpha_s is not None and self.fit.mode != "gluon",
-                'fit.alpha_s is used only with fit.mode = "gluon"; set the mode or remove it',
-            ),
-            (
-                self.moments.extrapolate and self.moments.x0 is None,
-                "moments.extrapolate needs a truncation point; set moments.x0",
-            ),
-            (
-                isinstance(scales, tuple) and not 2 <= len(set(scales)) == len(scales) <= 20,
-                "moments.scales needs from 2 to 20 scales, all different; correct the list",
-            ),
-            (
-                len(set(self.fit.orders)) < len(self.fit.orders),
-                "fit.orders lists an order twice; remove one",
-            ),
-        ):
-            if wrong:
-                raise ValueError(message)
-        return self
-
-    def changed(self, **sections: Mapping[str, Any]) -> "Card":
-        """A copy with some keys replaced: `card.changed(theory={"order": "nnlo"})`."""
-        merged: dict[str, Any] = self.model_dump()
-        for name, keys in sections.items():
-            merged[name] = merged.get(name, {}) | dict(keys) if isinstance(keys, Mapping) else keys
-        return Card(**merged)
-
-    def differences(self, other: "Card") -> list[str]:
-        """The dotted keys in which two cards differ."""
-        mine, theirs = self.model_dump(), other.model_dump()
-        return [f"{s}.{key}" for s in mine for key in mine[s] if mine[s][key] != theirs[s][key]]
-
-
-def _all_keys() -> list[str]:
-    sections = {name: type(field.default) for name, field in Card.model_fields.items()}
-    keys = [f"{name}.{key}" for name, section in sections.items() for key in section.model_fields]
-    return [*sections, *keys, *(f"data.sets.{key}" for key in SetSettings.model_fields)]
-
-
-def _explain(error: ValidationError) -> str:
-    """The first fault of a card, as one line."""
-    faults = error.errors()
-    fault = next((f for f in faults if f["type"] == "extra_forbidden"), faults[0])
-    parts, known = [part for part in fault["loc"] if isinstance(part, str)], _all_keys()
-    if fault["type"] == "extra_forbidden":
-        key = ".".join(parts)
-        elsewhere = [name for name in known if name.endswith(f".{parts[-1]}")]
-        remedy = f"did you mean {elsewhere[0]}?" if elsewhere else suggestion(key, known)
-        return f"{repr(key)[1:-1]} is not a setting; {remedy}"
-    while parts and ".".join(parts) not in known:  # drop pydantic's names for union members
-        parts.pop()
-    message = fault["msg"].removeprefix("Value error, ").replace("Input should be", "give")
-    if not parts:
-        return f"{message}."
-    return f"{'.'.join(parts)} = {fault['input']!r:.60} is not allowed; {message}."

@@ -1,0 +1,1 @@
+"""What every step needs: the one exception, limits on input, text files and workers."""

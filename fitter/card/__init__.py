@@ -1,0 +1,1 @@
+"""The run card: its settings, presets, and TOML files."""

@@ -1,0 +1,125 @@
+"""The run card: a whole analysis, frozen, typed and strict."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+from pydantic import ValidationError, model_validator
+
+from fitter.base.errors import InputError, suggestion
+from fitter.card.presets import FIXED_TARGET, PRESETS, preset_named
+from fitter.card.settings import (
+    DataSettings,
+    FitSettings,
+    MomentSettings,
+    NetworkSettings,
+    Section,
+    SetSettings,
+    TheorySettings,
+)
+
+SECTIONS = ("data", "theory", "networks", "moments", "fit")
+
+
+class Card(Section):
+    """A whole analysis. Sections can be given as dictionaries, whose keys override the `preset`."""
+
+    preset: str = FIXED_TARGET
+    data: DataSettings = DataSettings()
+    theory: TheorySettings = TheorySettings()
+    networks: NetworkSettings = NetworkSettings()
+    moments: MomentSettings = MomentSettings()
+    fit: FitSettings = FitSettings()
+
+    def __init__(self, /, **sections: Any) -> None:
+        try:
+            super().__init__(**sections)
+        except ValidationError as error:
+            raise InputError(_explain(error)) from None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in_preset(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        preset = preset_named(given.get("preset", FIXED_TARGET))
+        return _overlaid(PRESETS[preset], given) | {"preset": preset}
+
+    @model_validator(mode="after")
+    def _check_combinations(self) -> Self:
+        scales = self.moments.scales
+        for wrong, message in (
+            (
+                self.theory.polarised and self.theory.target_mass,
+                "theory.target_mass for polarised data is not implemented; set it to false",
+            ),
+            (
+                self.fit.alpha_s is not None and self.fit.mode != "gluon",
+                'fit.alpha_s is used only with fit.mode = "gluon"; set the mode or remove it',
+            ),
+            (
+                self.moments.extrapolate and self.moments.x0 is None,
+                "moments.extrapolate needs a truncation point; set moments.x0",
+            ),
+            (
+                isinstance(scales, tuple) and not 2 <= len(set(scales)) == len(scales) <= 20,
+                "moments.scales needs from 2 to 20 scales, all different; correct the list",
+            ),
+            (
+                len(set(self.fit.orders)) < len(self.fit.orders),
+                "fit.orders lists an order twice; remove one",
+            ),
+        ):
+            if wrong:
+                raise ValueError(message)
+        return self
+
+    def changed(self, **sections: Any) -> "Card":
+        """A copy with some keys replaced: `card.changed(theory={"order": "nnlo"})`.
+
+        With another `preset`, the keys that depart from this card's own preset are kept.
+        """
+        kept = self.model_dump()
+        if preset_named(sections.get("preset", self.preset)) != self.preset:
+            defaults = Card(preset=self.preset).model_dump()
+            kept = {
+                name: {k: v for k, v in kept[name].items() if v != defaults[name][k]}
+                for name in SECTIONS
+            }
+        return Card(**_overlaid(kept, sections))
+
+    def differences(self, other: "Card") -> list[str]:
+        """The dotted keys in which two cards differ. A preset acts through these keys alone."""
+        mine, theirs = self.model_dump(), other.model_dump()
+        return [f"{s}.{k}" for s in SECTIONS for k in mine[s] if mine[s][k] != theirs[s][k]]
+
+
+def _overlaid(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for name, keys in changes.items():
+        is_partial = isinstance(keys, Mapping) and name in SECTIONS
+        merged[name] = {**base.get(name, {}), **keys} if is_partial else keys
+    return merged
+
+
+def _all_keys() -> list[str]:
+    sections = {name: type(Card.model_fields[name].default) for name in SECTIONS}
+    keys = [f"{name}.{key}" for name, section in sections.items() for key in section.model_fields]
+    return ["preset", *sections, *keys, *(f"data.sets.{key}" for key in SetSettings.model_fields)]
+
+
+def _explain(error: ValidationError) -> str:
+    """The first fault of a card, as one line."""
+    faults = error.errors()
+    fault = next((f for f in faults if f["type"] == "extra_forbidden"), faults[0])
+    parts, known = [part for part in fault["loc"] if isinstance(part, str)], _all_keys()
+    if fault["type"] == "extra_forbidden":
+        key = ".".join(parts)
+        elsewhere = [name for name in known if name.endswith(f".{parts[-1]}")]
+        remedy = f"did you mean {elsewhere[0]}?" if elsewhere else suggestion(key, known)
+        return f"{repr(key)[1:-1]} is not a setting; {remedy}"
+    while parts and ".".join(parts) not in known:  # drop pydantic's names for union members
+        parts.pop()
+    message = fault["msg"].removeprefix("Value error, ").replace("Input should be", "give")
+    if not parts:
+        return message if message.endswith((".", "?")) else f"{message}."
+    return f"{'.'.join(parts)} = {fault['input']!r:.60} is not allowed; {message}."

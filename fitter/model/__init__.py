@@ -1,0 +1,1 @@
+"""What QCD predicts: parton families, tables in alpha_s and nuisance blocks."""

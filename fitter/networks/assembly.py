@@ -1,0 +1,77 @@
+"""An ensemble from its chunks: those that are stored, and those still to be trained."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import torch
+
+from fitter.base.errors import InputError
+from fitter.base.parallel import Progress, Workers
+from fitter.card.card import Card
+from fitter.card.settings import NetworkSettings
+from fitter.datasets.dataset import Dataset
+from fitter.networks.architecture import Architecture
+from fitter.networks.ensemble import Ensemble, outliers
+from fitter.networks.training import CHUNK, Trainer
+from fitter.store.chunks import SCALED_DATA, ChunkStore
+from fitter.store.files import Packed
+
+Parts = Mapping[str, Packed]
+
+
+def chunk_names(replicas: int) -> list[str]:
+    return [f"replicas-{start:05d}" for start in range(0, replicas, CHUNK)]
+
+
+def part_names(replicas: int) -> list[str]:
+    return [SCALED_DATA, *chunk_names(replicas)]
+
+
+def architecture_of(parts: Parts, settings: NetworkSettings) -> Architecture:
+    """That of the stored networks, which any further ones must share."""
+    stored = {Architecture.unpacked(notes["architecture"], settings) for _, notes in parts.values()}
+    if len(stored) > 1:
+        raise InputError("ensemble: its files hold different kinds of network; train anew.")
+    return stored.pop() if stored else Architecture.of(settings)
+
+
+def train_missing(
+    trainer: Trainer, parts: Parts, store: ChunkStore, workers: Workers, progress: Progress
+) -> Parts:
+    """`parts` with the chunks that they lack, each stored as it ends."""
+    total, done = trainer.settings.replicas, dict(parts)
+    names, notes = chunk_names(total), {"architecture": trainer.architecture.packed()}
+    if SCALED_DATA not in done:
+        arrays, labels = trainer.dataset.packed()
+        done[SCALED_DATA] = store.keep(SCALED_DATA, arrays, labels | notes)
+    missing = [number for number, name in enumerate(names) if name not in done]
+    finished = (len(names) - len(missing)) * CHUNK
+    if missing:
+        progress("Training replicas", finished, total)
+    for number, chunk in workers.map(trainer, missing):
+        done[names[number]] = store.keep(names[number], chunk, notes)
+        finished += CHUNK
+        progress("Training replicas", min(finished, total), total)
+    return done
+
+
+def ensemble_of(parts: Parts, card: Card) -> Ensemble:
+    """The ensemble, with the data exactly as they were in training."""
+    count = card.networks.replicas
+    weights, chi2, last_gain = (
+        np.concatenate([parts[name][0][key] for name in chunk_names(count)])[:count]
+        for key in ("weights", "chi2", "last_gain")
+    )
+    set_aside = outliers(chi2)
+    index = np.array([k for k in range(count) if k not in set_aside], dtype=int)
+    if len(index) < 2:
+        raise InputError("data: training failed for nearly every replica; check values and errors.")
+    return Ensemble(
+        card,
+        Dataset.unpacked(*parts[SCALED_DATA]),
+        torch.tensor(weights[index], dtype=torch.float64),
+        index,
+        set_aside,
+        float(np.median(last_gain[index])),
+        architecture_of(parts, card.networks),
+    )

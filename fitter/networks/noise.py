@@ -1,0 +1,39 @@
+"""The random numbers behind the replicas, as a value that training hands on."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from fitter.datasets.dataset import Dataset
+from fitter.datasets.replicas import Purpose, fluctuations, source_draws, stream, unit_draws
+
+_BLOCK = 250  # replicas whose noise is held at once
+
+
+@dataclass(frozen=True)
+class ReplicaNoise:
+    """It keeps the seed and not the draws, so that memory does not grow with the replicas."""
+
+    dataset: Dataset
+    seed: int
+
+    def pseudo_data(self, indices: range) -> np.ndarray:
+        return self.dataset.value + fluctuations(self.dataset, self.seed, indices, Purpose.NOISE)
+
+    def blocks(self, index: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """A mask over `index`, and those replicas' unit draws for the points and the sources."""
+        for start in range(0, index.max() + 1, _BLOCK):
+            here = (start <= index) & (index < start + _BLOCK)
+            indices = range(start, min(start + _BLOCK, index.max() + 1))
+            draws = unit_draws(self.dataset, self.seed, indices, Purpose.NOISE)
+            yield here, draws[index[here] - start]
+
+    def of_sources(self, index: np.ndarray) -> np.ndarray:
+        """Unit draws (replica, source)."""
+        return source_draws(self.dataset, self.seed, range(index.max() + 1), Purpose.NOISE)[index]
+
+    def of_priors(self, index: np.ndarray, count: int) -> np.ndarray:
+        """Unit draws (replica, prior) for the priors of a fit."""
+        streams = (stream(self.seed, int(k), Purpose.PRIOR) for k in index)
+        return np.array([generator.standard_normal(count) for generator in streams])

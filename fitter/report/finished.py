@@ -1,0 +1,16 @@
+"""All that a report shows."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from fitter.fit.result import Result
+from fitter.networks.ensemble import Ensemble
+
+
+@dataclass(frozen=True)
+class FinishedRun:
+    result: Result
+    ensemble: Ensemble
+    study: dict[str, Any] | None
+    closure_test: dict[str, Any] | None
+    versions: dict[str, str]

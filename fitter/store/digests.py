@@ -1,0 +1,64 @@
+"""Fingerprints, which tie stored files to the analysis that made them.
+
+They must stay the same from release to release. So a key or column that format 1 lacked enters
+only where it departs from its default, which is how things were without it.
+"""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from fitter.card.card import SECTIONS, Card
+from fitter.card.settings import NetworkSettings, Section
+
+_KEYS_OF_FORMAT_1 = {
+    "data": "q2_min q2_max w2_min x_min cut_low_y deuteron_uncertainty systematics join "
+    "ignore_sources",
+    "theory": "order flavours scheme polarised target_mass m_charm m_bottom "
+    "renormalisation_factor factorisation_factor higher_twist higher_twist_prior",
+    "networks": "replicas seed hidden prior_width steps",
+    "moments": "scales per_window x0 extrapolate",
+    "fit": "mode alpha_s x0 q2 orders quark_parameters gluon_parameters strange_excess closure "
+    "closure_size solution derivatives",
+}
+# The sets enter through the data themselves, and the device changes only the rounding.
+WITHOUT_EFFECT = ("data.sets", "networks.device")
+
+
+def digest(arrays: Mapping[str, np.ndarray], notes: object) -> str:
+    """A fingerprint of arrays and of anything that JSON can hold."""
+    total = hashlib.sha256(json.dumps(notes, sort_keys=True).encode())
+    for name, array in sorted(arrays.items()):
+        total.update(f"{name}{array.dtype}{array.shape}".encode() + array.tobytes())
+    return total.hexdigest()
+
+
+def data_digest(arrays: Mapping[str, np.ndarray], notes: Mapping[str, Any]) -> str:
+    """Of a packed data set: all that can reach a result. The last digits of a float stay out."""
+    rounded = {n: np.nan_to_num(array, nan=-1).astype(np.float32) for n, array in arrays.items()}
+    labels = [notes[name] for name in ("target", "observable", "experiment")]
+    return digest(rounded, [labels, notes["sources"]])
+
+
+def _identity(name: str, section: Section) -> dict[str, Any]:
+    always, fields = _KEYS_OF_FORMAT_1[name].split(), type(section).model_fields
+    return {
+        key: value
+        for key, value in section.model_dump().items()
+        if f"{name}.{key}" not in WITHOUT_EFFECT and (key in always or value != fields[key].default)
+    }
+
+
+def analysis_digest(card: Card, data: str) -> str:
+    """Equal for two analyses with the same results, wherever their files lie."""
+    return digest({}, [{name: _identity(name, getattr(card, name)) for name in SECTIONS}, data])
+
+
+def training_digest(networks: NetworkSettings, target_mass: bool, data: str) -> str:
+    """Equal for two analyses exactly if they can share their replicas."""
+    settings = _identity("networks", networks)
+    del settings["replicas"]
+    return digest({}, [data, settings, target_mass])

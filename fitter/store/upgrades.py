@@ -1,0 +1,36 @@
+"""One function per old format, which fills in what the next format added.
+
+Files are upgraded as they are read, and stay on disk as they were written. The values here
+describe past releases, so they must never follow today's code.
+"""
+
+from collections.abc import Callable
+from typing import Any, Literal
+
+from fitter.base.formats import FORMAT
+
+Kind = Literal["manifest", "ensemble", "result", "outcome", "other"]
+Content = dict[str, Any]
+
+
+def _from_format_1(kind: Kind, content: Content) -> Content:
+    match kind:
+        case "manifest":
+            return content | {"card": {"preset": "fixed-target"} | content["card"]}
+        case "ensemble":
+            # The size and the prior were kept in the card alone, which supplies them.
+            inputs = [["x", 1.0, 0.35, 0.25], ["ln x", 1.0, -1.5, 0.9], ["ln Q2", 30.0, 0.0, 1.0]]
+            shape = {"inputs": inputs, "end_point_power": 3}
+            return content | {"architecture": shape | {"channels": ["isoscalar", "nonsinglet"]}}
+        case "outcome":
+            return content | {"method_version": 1}
+    return content
+
+
+_UPGRADES: dict[int, Callable[[Kind, Content], Content]] = {1: _from_format_1}
+
+
+def upgraded(kind: Kind, content: Content, version: int) -> Content:
+    for old in range(version, FORMAT):
+        content = _UPGRADES[old](kind, content)
+    return content
