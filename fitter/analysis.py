@@ -12,10 +12,11 @@ from fitter.base.errors import InputError
 from fitter.base.parallel import Progress, Workers, no_progress, one_thread
 from fitter.card.card import Card
 from fitter.card.file import anchored, read_card
-from fitter.datasets.assemble import assemble, select
+from fitter.datasets.assemble import uncut_data
 from fitter.datasets.coverage import Coverage
 from fitter.datasets.dataset import Dataset
 from fitter.datasets.replicas import rescaled
+from fitter.datasets.selection import select
 from fitter.fit.moments_fit import fit_moments
 from fitter.fit.plan import check_replicas, plan_fit
 from fitter.fit.result import Result
@@ -39,7 +40,7 @@ def as_card(card: CardLike) -> Card:
 
 
 def cut(uncut: Dataset, card: Card) -> Dataset:
-    return select(uncut, card.data, card.theory.polarised)
+    return select(uncut, card.data, card.theory)
 
 
 def check_training(dataset: Dataset, card: Card, workers: Workers | None) -> None:
@@ -133,7 +134,7 @@ def train(
 ) -> Ensemble:
     """Train networks on replicas of the card's data. With `out`, store them and resume there."""
     card = as_card(card)
-    uncut = assemble(card.data)
+    uncut = uncut_data(card.data, card.theory)
     check_training(dataset := cut(uncut, card), card, workers)
     if out is None:
         return train_in_memory(dataset, card, workers, progress)
@@ -165,7 +166,7 @@ def run(
     `card` is a `Card`, the path of a TOML card, or None for the preset "fixed-target".
     """
     card = as_card(card)
-    uncut = assemble(card.data)
+    uncut = uncut_data(card.data, card.theory)
     check_analysis(dataset := cut(uncut, card), card, workers)
     if out is None:
         return extract(train_in_memory(dataset, card, workers, progress))
@@ -216,7 +217,7 @@ def refit(
     ]
     if (
         "data.sets" in changed
-        and cut(assemble(card.data), card).digest() == cut(uncut, stored).digest()
+        and cut(uncut_data(card.data, card.theory), card).digest() == cut(uncut, stored).digest()
     ):
         changed.remove("data.sets")  # the same tables in another place
     _refuse_retraining(changed)

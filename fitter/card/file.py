@@ -19,6 +19,7 @@ from fitter.card.theory import check_theory
 # Values shown in the template for keys that are unset by default.
 _EXAMPLES: dict[str, Any] = {
     "q2_max": 200.0,
+    "collider_q2_min": 10.0,
     "x0": 0.1,
     "alpha_s": 0.118,
     "closure_size": 20,
@@ -91,5 +92,6 @@ def template_text(preset: str) -> str:
             value = values[key] if key in values else _EXAMPLES[key]
             setting = " ".join(tomli_w.dumps({key: value}).split()).replace("[ ", "[")
             setting = setting.replace(", ]", "]") + ("" if key in values else "  # an example")
-            lines += ["", f"## {field.description}", f"# {setting}"]
+            meaning = (f"## {line.strip()}" for line in str(field.description).splitlines())
+            lines += ["", *meaning, f"# {setting}"]
     return "\n".join(lines) + "\n"

@@ -72,6 +72,23 @@ class SetSettings(Section):
     """True if the set only looks like another one, but has other events."""
     text: str | None = None
     """The table itself as CSV, instead of a file. A DataFrame is stored here."""
+    sqrt_s: Positive | None = None
+    """In GeV; it marks the set as a collider's."""
+    lepton_charge: Annotated[Literal[1, -1], BeforeValidator(_no_booleans)] | None = None
+    """+1 for positrons, -1 for electrons."""
+    q2_min: Positive | None = None
+    """This cut and the following replace the card's own for this set."""
+    q2_max: Positive | None = None
+    w2_min: Annotated[Number, Field(ge=0)] | None = None
+    x_min: Annotated[Number, Field(ge=0, lt=1)] | None = None
+    x_max: Fraction | None = None
+    y_min: Fraction | None = None
+    y_max: Fraction | None = None
+
+
+def own_cuts(entry: SetSettings) -> dict[str, float]:
+    given = entry.model_dump(exclude_none=True)
+    return {key: limit for key, limit in given.items() if key.endswith(("_min", "_max"))}
 
 
 class DataSettings(Section):
@@ -87,16 +104,20 @@ class DataSettings(Section):
     """The cut on the hadronic mass squared, in GeV2."""
     x_min: Annotated[Number, Field(ge=0, lt=1)] = 0.025
     """The cut on x."""
-    cut_low_y: bool = False
-    """Drop the BCDMS points at low y and large x, where their systematics are largest."""
-    deuteron_uncertainty: bool = False
-    """Add the nuclear uncertainty of the deuteron to the catalogue's sets."""
+    cut_low_y: bool | Literal["where_known"] = False
+    """Drop the BCDMS points at low y and large x, where their systematics are largest.
+    With "where_known", data that have no such points are not refused."""
+    deuteron_uncertainty: bool | Literal["where_known"] = False
+    """Add the nuclear uncertainty of the deuteron to the catalogue's sets.
+    With "where_known", other deuteron sets are not refused."""
     systematics: Literal["scaled", "fixed"] = "scaled"
     """Whether percent systematics scale with the first smooth fit. Normalisations always do."""
     join: tuple[str | tuple[str, ...], ...] = ()
     """Sources shared between files: "norm" joins that name; ["a.csv:n", "b.csv:m"] joins these."""
     ignore_sources: tuple[str, ...] = ()
     """Correlated sources to leave out; * is a wild card."""
+    collider_q2_min: Positive | None = None
+    """A further cut on the Q2 of collider points, in GeV2."""
 
     @field_validator("sets", mode="before")
     @classmethod
@@ -140,6 +161,15 @@ class TheorySettings(Section):
     """Fit a term h(x) / Q2 in each channel."""
     higher_twist_prior: Positive = 0.3
     """The prior width of (1 - x) h(x) / F(x), in GeV2."""
+    partons: Literal["singlet", "flavours"] = "singlet"
+    """"singlet" fits a singlet, a nonsinglet and the gluon to photon-exchange F2. "flavours" fits
+    valence quarks, the sea and the gluon, and predicts colliders' cross sections too."""
+    heavy_quarks: Literal["massless", "fonll"] = "massless"
+    """"massless", or "fonll" for massive charm and bottom."""
+    scale_covariance: bool = False
+    """Count the shifts from varying mu_R and mu_F as correlated errors in the fit."""
+    sin2_theta_w: Annotated[Number, Field(ge=0.2, le=0.26)] = 0.23127
+    """The weak mixing angle, for Z exchange."""
 
     @model_validator(mode="before")
     @classmethod
@@ -147,6 +177,10 @@ class TheorySettings(Section):
         if isinstance(given, Mapping) and given.get("polarised") is True:
             return {"target_mass": False, **given}
         return given
+
+
+def by_flavour(theory: TheorySettings) -> bool:
+    return theory.partons == "flavours"
 
 
 class NetworkSettings(Section):

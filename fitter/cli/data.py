@@ -37,11 +37,11 @@ def list_sets(
     else:
         entries = catalogue.entries() | catalogue.other_fitting_sets()
         rows = [
-            [name, entry["observable"], entry["target"], entry["title"]]
+            [name, entry["observable"], entry["target"], entry["title"], entry["nnpdf"]]
             for name, entry in entries.items()
             if "refused" not in entry
         ]
-    print_table("", ["name", "observable", "target", "content"], rows)
+    print_table("", ["name", "observable", "target", "content", "nnpdf-data"][: len(rows[0])], rows)
 
 
 @app.command()

@@ -45,8 +45,6 @@ def entry_for(name: str) -> Entry:
     entry = {"nnpdf": name, "experiment": experiment, "title": f"{name} of nnpdf-data"}
     if observable == "G1":
         return entry | {"observable": "g1", "target": _TARGETS[folder[-1]]}
-    if experiment == "HERA" and process == "DIS_NC":
-        return entry | {"observable": "sigma_red", "target": "p", "has_y": True}
     raise InputError(
         f"{name}: {observable} ({process}) is not an inclusive neutral-current F2 or g1, so it "
         "cannot be fitted; see `truncmom data list`."
@@ -68,8 +66,9 @@ def other_fitting_sets() -> dict[str, Entry]:
 
 def load_named(name: str) -> Dataset:
     """A named set with its corrections. Its own sources are called `set:source`."""
-    name = catalogue_name(name)
-    entry = entry_for(name)
+    entry = entry_for(catalogue_name(name))
+    if "sqrt_s" not in entry:  # programs know HERA's sets by their nnpdf-data names too
+        name = catalogue_name(name)
     raw = nnpdf.load_table(entry["nnpdf"], entry.get("variant"))
     x = raw.kinematics[entry.get("x_column", "x")].copy()
     for wrong, right in entry.get("move_x", ()):
@@ -85,6 +84,8 @@ def load_named(name: str) -> Dataset:
         stat=np.linalg.norm(raw.errors[:, statistical], axis=1),
         uncorrelated=diagonal,
         assumed_r=entry.get("assumed_r", np.nan),
+        sqrt_s=entry.get("sqrt_s", np.nan),
+        lepton_charge=entry.get("lepton_charge", np.nan),
         origin=name,
         notes=[f"{name}: {note}" for note in entry.get("notes", ())],
         **{key: entry[key] for key in ("target", "observable", "experiment")},
@@ -151,7 +152,7 @@ def low_y_points(dataset: Dataset) -> np.ndarray:
     return low
 
 
-def with_deuteron_uncertainty(dataset: Dataset) -> Dataset:
+def with_deuteron_uncertainty(dataset: Dataset, is_required: bool) -> Dataset:
     """Add the nuclear sources of the `legacy_dw` variants to uncut catalogue sets.
 
     Only those columns are taken: the variants rename the other shared sources, which would cut
@@ -166,10 +167,12 @@ def with_deuteron_uncertainty(dataset: Dataset) -> Dataset:
                 if kind.startswith("DEUTERON"):
                     columns.setdefault(kind.lower(), np.zeros(len(dataset)))[here] = shift
         elif np.isin(dataset.target[here], ("d", "d/p")).any():
-            raise InputError(
-                f"data.deuteron_uncertainty: none is known for {name}; switch it off, or give "
-                "that set its own correlated columns."
-            )
+            if is_required:
+                raise InputError(
+                    f"data.deuteron_uncertainty: none is known for {name}; switch it off, or give "
+                    "that set its own correlated columns."
+                )
+            dataset = dataset.with_note(f"{name}: no nuclear uncertainty is known or added.")
     for label, shift in columns.items():
         dataset = dataset.with_source(Source(label), shift)
     return dataset

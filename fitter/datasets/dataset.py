@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 PROTON_MASS = 0.938272  # GeV
+LEAST_COLLIDER_ENERGY = 35.0  # sqrt(s) in GeV, beyond that of any fixed-target experiment
 
 _NUMBERS = (
     "x",
@@ -26,7 +27,10 @@ _NUMBERS = (
     "assumed_r",
     "serial",
     "shifts",
+    "sqrt_s",
+    "lepton_charge",
 )
+_BEAMS = ("sqrt_s", "lepton_charge")
 _LABELS = ("target", "observable", "origin", "table", "experiment")
 
 
@@ -49,7 +53,8 @@ class Dataset:
     `uncorrelated` includes `stat`. A point measures `factor` times F2 (or 2 x g1) of its target.
     `y` and `assumed_r`, the R with which F2 was extracted, are NaN where unknown or not needed.
     `origin` names the data set and `table` the part of it. `serial` is a point's position before
-    cuts. `notes` tell the user what was assumed.
+    cuts. `notes` tell the user what was assumed. `sqrt_s` in GeV and `lepton_charge` are NaN
+    except at a collider.
     """
 
     x: np.ndarray
@@ -69,6 +74,13 @@ class Dataset:
     experiment: np.ndarray
     sources: tuple[Source, ...] = ()
     notes: tuple[str, ...] = ()
+    sqrt_s: np.ndarray = field(default_factory=lambda: np.empty(0))
+    lepton_charge: np.ndarray = field(default_factory=lambda: np.empty(0))
+
+    def __post_init__(self) -> None:
+        for name in _BEAMS:
+            if len(getattr(self, name)) != len(self) and np.isnan(getattr(self, name)).all():
+                object.__setattr__(self, name, np.full(len(self), np.nan))
 
     @classmethod
     def build(
@@ -160,7 +172,9 @@ class Dataset:
         """Arrays and JSON, from which `unpacked` restores the data set."""
         notes = {name: getattr(self, name).tolist() for name in _LABELS}
         notes |= {"sources": [[s.name, s.kind] for s in self.sources], "notes": list(self.notes)}
-        return {name: getattr(self, name) for name in _NUMBERS}, notes
+        # Data without beams are stored, and so fingerprinted, as before beams were known.
+        names = (n for n in _NUMBERS if n not in _BEAMS or not np.isnan(getattr(self, n)).all())
+        return {name: getattr(self, name) for name in names}, notes
 
     @classmethod
     def unpacked(cls, arrays: dict[str, np.ndarray], notes: dict[str, Any]) -> Dataset:
@@ -171,3 +185,12 @@ class Dataset:
     def digest(self) -> str:
         """A fingerprint of all that can reach a result. The last digits of a float stay out."""
         return data_digest(*self.packed())
+
+
+def is_collider(dataset: Dataset) -> np.ndarray:
+    return ~np.isnan(dataset.sqrt_s)
+
+
+def needs_qcd_factor(dataset: Dataset) -> np.ndarray:
+    """A collider's cross sections, in which FL and Z exchange come from QCD."""
+    return is_collider(dataset) & (dataset.observable == "sigma_red")

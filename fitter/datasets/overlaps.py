@@ -1,11 +1,11 @@
 """Refuse to count the same events twice."""
 
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 
 from fitter.base.errors import InputError
-from fitter.datasets.catalogue import entries
+from fitter.datasets.catalogue import catalogue_name, entries
 from fitter.datasets.dataset import Dataset
 
 _REMEDY = "keep one, or mark a set with independent = true if its events really differ."
@@ -47,8 +47,23 @@ def _repeated_rows(name: str, table: Dataset) -> list[str]:
     return [f"{name}: {repeats} rows repeat others exactly, and count twice."] if repeats else []
 
 
+def _beams(table: Dataset) -> set[tuple[float, float]]:
+    known = np.isfinite(table.sqrt_s + table.lepton_charge)
+    return set(zip(table.sqrt_s[known].tolist(), table.lepton_charge[known].tolist(), strict=True))
+
+
+def _share_a_beam(table: Dataset, other: Dataset) -> bool:
+    """No two colliders have had the same energy, so this identifies the measurement."""
+    return any(
+        charge == other_charge and abs(energy / other_energy - 1) < 0.01
+        for (energy, charge), (other_energy, other_charge) in product(_beams(table), _beams(other))
+    )
+
+
 def _same_ground(table: Dataset, other: Dataset) -> bool:
     if not table.experiment[0] or table.experiment[0] != other.experiment[0]:
+        return False
+    if _beams(table) and _beams(other) and not _share_a_beam(table, other):
         return False
     inside = np.isin(table.target, other.target)
     for mine, theirs in ((table.x, other.x), (table.q2, other.q2)):
@@ -59,7 +74,14 @@ def _same_ground(table: Dataset, other: Dataset) -> bool:
 def _check_provenance(sets: list[Dataset]) -> None:
     """A catalogue set is a whole measurement, so any other set of that measurement repeats it."""
     users: dict[tuple[str, str], list[str]] = {}
-    for part in sets:
+    colliders = [p for p in sets if catalogue_name(str(p.origin[0])) in entries() and _beams(p)]
+    for known, part in product(colliders, sets):
+        if part is not known and _share_a_beam(known, part):
+            raise InputError(
+                f"data.sets: {known.origin[0]} and {part.origin[0]} overlap, being the same "
+                f"beams; {_REMEDY}"
+            )
+    for part in (part for part in sets if part not in colliders):
         for key in set(zip(part.experiment.tolist(), part.target.tolist(), strict=True)):
             users.setdefault(key, []).append(str(part.origin[0]))
     for (experiment, target), names in users.items():

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from fitter.card.card import SECTIONS, Card
-from fitter.card.settings import NetworkSettings, Section
+from fitter.card.settings import NetworkSettings, Section, own_cuts
 
 _KEYS_OF_FORMAT_1 = {
     "data": "q2_min q2_max w2_min x_min cut_low_y deuteron_uncertainty systematics join "
@@ -24,7 +24,7 @@ _KEYS_OF_FORMAT_1 = {
     "fit": "mode alpha_s x0 q2 orders quark_parameters gluon_parameters strange_excess closure "
     "closure_size solution derivatives",
 }
-# The sets enter through the data themselves, and the device changes only the rounding.
+# The sets enter through their data and cuts, and the device changes only the rounding.
 WITHOUT_EFFECT = ("data.sets", "networks.device")
 
 
@@ -52,9 +52,16 @@ def _identity(name: str, section: Section) -> dict[str, Any]:
     }
 
 
+def cuts_by_set(card: Card) -> list[dict[str, float]]:
+    return [own_cuts(entry) for entry in card.data.sets]
+
+
 def analysis_digest(card: Card, data: str) -> str:
     """Equal for two analyses with the same results, wherever their files lie."""
-    return digest({}, [{name: _identity(name, getattr(card, name)) for name in SECTIONS}, data])
+    settings = {name: _identity(name, getattr(card, name)) for name in SECTIONS}
+    if any(cuts := cuts_by_set(card)):
+        settings["data"]["cuts"] = cuts
+    return digest({}, [settings, data])
 
 
 def training_digest(networks: NetworkSettings, target_mass: bool, data: str) -> str:

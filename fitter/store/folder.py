@@ -14,7 +14,7 @@ import filelock
 from fitter.base.errors import InputError
 from fitter.card.card import Card
 from fitter.card.file import card_text, read_card
-from fitter.store.digests import WITHOUT_EFFECT, analysis_digest, data_digest
+from fitter.store.digests import WITHOUT_EFFECT, analysis_digest, cuts_by_set, data_digest
 from fitter.store.files import (
     DRAFT_SUFFIX,
     DamagedFileError,
@@ -175,6 +175,9 @@ class RunFolder:
         changed = [key for key in card.differences(stored) if key not in WITHOUT_EFFECT]
         if card.networks.replicas > stored.networks.replicas:
             changed.remove("networks.replicas")
+        cuts = cuts_by_set(card), cuts_by_set(stored)
+        if cuts[0] != cuts[1] and any(map(any, cuts)):
+            changed.append("the cuts in data.sets")
         if any_card:
             changed = []
         if self._stored_data_digest() not in (None, data):

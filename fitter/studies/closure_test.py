@@ -12,7 +12,7 @@ from fitter.base.errors import InputError
 from fitter.base.parallel import Progress, Workers, no_progress, one_thread
 from fitter.card.card import Card
 from fitter.card.theory import DEFAULT_ALPHA_S, fixed_alpha_s
-from fitter.datasets.assemble import assemble
+from fitter.datasets.assemble import uncut_data
 from fitter.datasets.dataset import Dataset
 from fitter.report.figures import save_figure
 from fitter.report.study_figures import closure_test_pulls
@@ -55,7 +55,7 @@ def closure_test(
         raise InputError(
             "gluon: is given only with a table of data; partons fix their own moments."
         )
-    uncut = assemble(card.data)
+    uncut = uncut_data(card.data, card.theory)
     check_analysis(dataset := cut(uncut, card), card, workers)
     if is_data:
         if len(alpha_s) != 1:

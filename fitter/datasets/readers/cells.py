@@ -11,7 +11,7 @@ from fitter.base import limits
 from fitter.base.errors import InputError
 from fitter.card.settings import SetSettings
 from fitter.datasets.catalogue import entries, is_normalisation
-from fitter.datasets.dataset import PROTON_MASS, Dataset, Source
+from fitter.datasets.dataset import LEAST_COLLIDER_ENERGY, PROTON_MASS, Dataset, Source
 from fitter.datasets.longitudinal import inelasticity
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
@@ -45,7 +45,9 @@ def word(text: str) -> str:
 
 
 def kinematic_name(header: str) -> str | None:
-    """Which of x, q2, q, y, w2 and beam_energy a header names, if any."""
+    """Which of x, q2, q, y, w2, beam_energy and sqrt_s a header names, if any."""
+    if re.fullmatch(r"(rs|sqrt\(?s\)?|roots|√s)(,?(\[gev\]|\(gev\)|/?(in)?gev))?", word(header)):
+        return "sqrt_s"
     name = re.sub(r"^mean\(name=(.*?)\)|^<(.*)>", r"\1\2", word(header))
     name = _UNITS.sub("", name).rstrip(",:")
     aliases = {"xb": "x", "xbj": "x", "bjorkenx": "x", "qsq": "q2", "qsquared": "q2"}
@@ -95,9 +97,24 @@ def observable_named(text: str, where: str) -> str:
     )
 
 
+def charge_named(text: str) -> float:
+    """+1 or -1 for a lepton beam that says so, and otherwise NaN."""
+    name = re.sub(r"^(e|mu)-?(?=.)(?=plus|minus)|^(e|mu)", "", word(text))
+    if name in ("plus", "+", "+p", "positron") or to_number(text) == 1:
+        return 1.0
+    return -1.0 if name in ("minus", "-", "-p") or to_number(text) == -1 else np.nan
+
+
+def collider_energy(sqrt_s: float | None, points: int) -> dict[str, np.ndarray]:
+    """For formats that give sqrt(s) for fixed targets too."""
+    is_collider = sqrt_s is not None and sqrt_s >= LEAST_COLLIDER_ENERGY
+    return {"sqrt_s": np.full(points, sqrt_s)} if is_collider else {}
+
+
 def experiment_named(text: str) -> str:
     """The catalogue's experiment that a description mentions, by name or HEPData record."""
-    for entry in entries().values():
+    # Collider sets are known by their beams. "HERA" also names the ring that HERMES used.
+    for entry in (entry for entry in entries().values() if "sqrt_s" not in entry):
         record, name = entry.get("hepdata", "none"), entry.get("experiment", "none such")
         if re.search(rf"hepdata\.{record}\.|(?<![a-z]){name}(?![a-z])", text, re.IGNORECASE):
             return name
@@ -161,13 +178,17 @@ class Draft:
         correlated = [column for column in self.errors if column.correlated]
         for column in correlated:
             self._note_lone_spike(column)
+        sqrt_s, charge = self._beams(settings)
+        y = self._inelasticity(settings, np.where(observable == "sigma_red", sqrt_s, np.nan))
         return Dataset.build(
             sources=[Source(column.name, self._kind(column)) for column in correlated],
             shifts=np.transpose([column.sizes for column in correlated]),
             notes=[f"{self.file}: {note}" for note in self.notes],
             x=x,
             q2=q2,
-            y=self._inelasticity(settings),
+            y=y,
+            sqrt_s=sqrt_s,
+            lepton_charge=charge,
             value=self.value,
             stat=self._in_quadrature(statistical or uncorrelated),
             uncorrelated=total,
@@ -223,7 +244,20 @@ class Draft:
             self._require(labels == supplied, f"the {key}", labels, remedy)
         return labels
 
-    def _inelasticity(self, settings: SetSettings) -> np.ndarray:
+    def _beams(self, settings: SetSettings) -> tuple[np.ndarray, np.ndarray]:
+        """sqrt(s) and the lepton's charge of collider points, from the file or else the card."""
+        unknown, merged = np.full(len(self.value), np.nan), []
+        for key, tolerance in (("sqrt_s", 0.01), ("lepton_charge", 0)):
+            found, given = self.kinematics.get(key, unknown), getattr(settings, key) or np.nan
+            found = np.where(found == 0, np.nan, found)
+            remedy = f"the card says {given:g}, so correct one of the two"
+            self._require(~(np.abs(found / given - 1) > tolerance), key, found, remedy)
+            merged.append(np.where(np.isnan(found), given, found))
+        sqrt_s, charge = merged
+        self._require(~(sqrt_s < 0), "RS", sqrt_s, "give the square root of s in GeV")
+        return sqrt_s, np.where(np.isnan(sqrt_s), np.nan, charge)
+
+    def _inelasticity(self, settings: SetSettings, sqrt_s: np.ndarray) -> np.ndarray:
         """y, which together with W2 also betrays a column of Q given as Q2."""
         x, q2, unknown = (
             self.kinematics["x"],
@@ -239,7 +273,13 @@ class Draft:
                     f"{self.file}: the other columns show that the one named Q2 holds Q; square it."
                 )
         energy = np.where(energy > 0, energy, settings.beam_energy or np.nan)
-        return np.where(y > 0, y, inelasticity(x, q2, energy))
+        at_collider = q2 / (x * sqrt_s**2)
+        if (differs := (y > 0) & (np.abs(y / at_collider - 1) > 0.2)).any():
+            self.notes.append(
+                f"y at {self.rows[differs.argmax()]} is not Q2 / (x RS^2); y is used."
+            )
+        from_beams = np.where(energy > 0, inelasticity(x, q2, energy), at_collider)
+        return np.where(y > 0, y, from_beams)
 
 
 def is_uncorrelated(label: str) -> bool:

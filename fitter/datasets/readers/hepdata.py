@@ -14,6 +14,8 @@ from fitter.datasets.readers.cells import (
     Draft,
     ErrorColumn,
     UnfittableError,
+    charge_named,
+    collider_energy,
     experiment_named,
     is_uncorrelated,
     kinematic_name,
@@ -131,6 +133,12 @@ def _draft(variable: Variable, name: str, settings: SetSettings) -> Draft:
     for key, entry in variable.qualifiers.items():
         if re.fullmatch(r"(p|plab|e|elab)\[gev(/c)?\]", word(key)) and (energy := to_number(entry)):
             kinematics["beam_energy"] = np.full(len(rows), energy)
+    if "sqrt_s" in headers:
+        cell = (variable.qualifiers | points[0][1])[headers["sqrt_s"]]
+        kinematics |= collider_energy(to_number(str(cell)), len(rows))
+    reactions = (text for key, text in variable.qualifiers.items() if re.match(r"(?i)re\b", key))
+    if len(leptons := {text.split()[0] for text in reactions if text.split()}) == 1:
+        kinematics["lepton_charge"] = np.full(len(rows), charge_named(leptons.pop()))
     errors = [
         _error_column(label, points, value, name, settings, notes)
         for label in dict.fromkeys(label for *_, labelled in points for label in labelled)
@@ -168,6 +176,8 @@ def _meaning(variable: Variable, name: str) -> tuple[str, str | None]:
         return "F2", "d/p"
     if "charm" in header or header in ("f2c", "f2cc"):
         raise UnfittableError(f"{name}: holds charm F2, which cannot be fitted; give inclusive F2.")
+    if re.fullmatch(r"sig(ma)?[+-]?\(?(c=|name=)?(r|red|reduced)(,?nc)?\)?(e?[+-]p?)?", header):
+        return "sigma_red", _reaction(variable, name)
     match = re.fullmatch(r"(f2|g1)\(?(?:[qc]=)?(p|d|deut|n)?\)?", header)
     if not match:
         return variable.header if "/" in header or "(" in header else header, _reaction(

@@ -9,6 +9,7 @@ from fitter.datasets.readers.cells import (
     Draft,
     ErrorColumn,
     UnfittableError,
+    charge_named,
     experiment_named,
     kinematic_name,
     known_observable,
@@ -29,6 +30,10 @@ _LABELS = {
     "exp": "experiment",
     "col": "experiment",
     "current": "current",
+    "leptonbeam": "lepton",
+    "lepton": "lepton",
+    "leptoncharge": "lepton",
+    "charge": "lepton",
     "value": "value",
 }
 
@@ -53,7 +58,9 @@ def read_table(grid: Grid, name: str) -> Draft:
     if observable is None and "value" not in table.columns:
         observable = [grid.header[table.value_column]] * len(rows)
     kinematics = {key: table.numbers(table.columns[key]) for key in ("x", "q2")}
-    kinematics |= {key: table.optional(key) for key in ("y", "w2", "beam_energy")}
+    kinematics |= {key: table.optional(key) for key in ("y", "w2", "beam_energy", "sqrt_s")}
+    if leptons := table.texts("lepton"):
+        kinematics["lepton_charge"] = np.array([charge_named(text) for text in leptons])
     descriptions = table.texts("experiment") or [""] * len(rows)
     experiments = {text: experiment_named(text) for text in set(descriptions)}
     return Draft(

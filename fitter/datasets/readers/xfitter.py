@@ -9,7 +9,9 @@ from fitter.datasets.readers.cells import (
     Draft,
     ErrorColumn,
     UnfittableError,
+    charge_named,
     check_size,
+    collider_energy,
     experiment_named,
     is_uncorrelated,
     kinematic_name,
@@ -115,11 +117,16 @@ def read_xfitter(text: str, name: str) -> Draft:
         )
 
     observable, target, assumed_r = _meaning(header, name)
+    info = _data_info(header)
+    beams = collider_energy(info.get("sqrt(s)"), count)
+    beams["lepton_charge"] = np.full(count, charge_named(str(info.get("echarge"))))
+    if "sqrt_s" in beams and info.get("epolarity"):
+        raise UnfittableError(f"{name}: its lepton beam is polarised; give unpolarised data.")
     return Draft(
         name,
         [row for row, _ in rows],
         value,
-        {key: column(index) for key, index in bins.items() if key},
+        beams | {key: column(index) for key, index in bins.items() if key},
         without_totals(errors, notes),
         [target] * count if target else None,
         [observable] * count,
@@ -129,18 +136,17 @@ def read_xfitter(text: str, name: str) -> Draft:
     )
 
 
+def _data_info(header: dict[str, list[str]]) -> dict[str, float | None]:
+    names, values = header.get("cinfo", []), header.get("datainfo", [])
+    return dict(zip(map(plain, names), map(to_number, values), strict=False))
+
+
 def _meaning(header: dict[str, list[str]], name: str) -> tuple[str, str | None, float]:
     """Observable, target and assumed R. The value's column name says "reduced" whatever it is."""
     reaction = " ".join(header.get("reaction", [])).lower()
     title = " ".join(header.get("name", [])).lower()
     terms = " ".join(header.get("terminfo", [])).lower()
-    info = dict(
-        zip(
-            map(plain, header.get("cinfo", [])),
-            map(to_number, header.get("datainfo", [])),
-            strict=False,
-        )
-    )
+    info = _data_info(header)
     if not reaction.startswith(("nc e", "muon")) or re.search(
         r"charm|beauty|bottom|jet|\bfl\b|type=(fl|signonred)|flav=[cb]", f"{reaction} {terms}"
     ):
