@@ -2,6 +2,8 @@
 
 import math
 
+from evolution.orders import at_loop
+
 CA = 3.0
 CF = 4.0 / 3.0
 TR = 0.5
@@ -18,11 +20,12 @@ def beta_coefficients(nf: int, loops: int) -> tuple[float, ...]:
     The paper's b0 is beta_0 and its b1 is beta_1 / beta_0 (hep-ph/0006273, appendix A).
     Three loops: Tarasov, Vladimirov and Zharkov, Phys. Lett. B93 (1980) 429.
     """
-    return (
+    betas = (
         (33 - 2 * nf) / 6,
         (153 - 19 * nf) / 6,
         (2857 / 2 - 5033 * nf / 18 + 325 * nf**2 / 54) / 8,
-    )[:loops]
+    )
+    return tuple(at_loop(betas, loop, "beta function") for loop in range(1, loops + 1))
 
 
 def mean_charge_squared(nf: int) -> float:

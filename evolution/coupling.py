@@ -7,14 +7,13 @@ from torch import Tensor
 
 from evolution.constants import beta_coefficients
 from evolution.errors import EvolutionError
+from evolution.orders import at_loop
 from evolution.quadrature import gauss_legendre
 from evolution.theory import Theory
 
 Scales = float | Sequence[float] | Tensor
 
 LARGEST_ALPHA_S = 1.0
-# a(nf+1) = a(nf) (1 + 7/6 a^2) at the pole mass (Chetyrkin, Kniehl, Steinhauser, hep-ph/9706430).
-_DECOUPLING = 7 / 6
 
 
 def as_scales(q2: Scales, name: str) -> Tensor:
@@ -43,22 +42,31 @@ def expansion_parameter(theory: Theory, q2: Tensor, nf: int) -> Tensor:
         upward = nf > nf_here
         threshold = here.new_tensor(theory.q2_threshold(nf_here + upward))
         a = _run(a, here, threshold, beta_coefficients(nf_here, theory.loops))
-        if theory.loops == 3:
-            a = _add_flavour(a) if upward else _remove_flavour(a)
+        a = (_add_flavour if upward else _remove_flavour)(a, _decoupling(theory))
         here, nf_here = threshold, nf_here + (1 if upward else -1)
     a = a.reshape(a.shape + (1,) * q2.ndim)
     return _run(a, here, q2, beta_coefficients(nf, theory.loops))
 
 
-def _add_flavour(a: Tensor) -> Tensor:
-    return a * (1 + _DECOUPLING * a**2)
+def _decoupling(theory: Theory) -> dict[int, float]:
+    """The d_k of a(nf+1) = a (1 + sum_k d_k a^k) at the pole mass.
+
+    Chetyrkin, Kniehl and Steinhauser, hep-ph/9706430.
+    """
+    terms = (0.0, 7 / 6)
+    return {k: at_loop(terms, k, "matching of the coupling") for k in range(1, theory.loops)}
 
 
-def _remove_flavour(a_above: Tensor) -> Tensor:
+def _add_flavour(a: Tensor, decoupling: dict[int, float]) -> Tensor:
+    return a * (1 + sum(d * a**k for k, d in decoupling.items()))
+
+
+def _remove_flavour(a_above: Tensor, decoupling: dict[int, float]) -> Tensor:
     """The exact inverse of `_add_flavour`, so that a round trip returns the reference value."""
     a = a_above
     for _ in range(4):
-        a = a - (_add_flavour(a) - a_above) / (1 + 3 * _DECOUPLING * a**2)
+        slope = 1 + sum((k + 1) * d * a**k for k, d in decoupling.items())
+        a = a - (_add_flavour(a, decoupling) - a_above) / slope
     return a
 
 

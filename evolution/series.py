@@ -1,6 +1,7 @@
 """The perturbative series of a theory, as matrices on the states of a closure."""
 
 import math
+from collections.abc import Sequence
 from typing import Literal, Protocol
 
 import numpy as np
@@ -8,8 +9,9 @@ import torch
 from torch import Tensor
 
 from evolution.constants import beta_coefficients
-from evolution.kernels import coefficient_functions, splitting_functions
+from evolution.kernels import coefficient_functions, matching_functions, splitting_functions
 from evolution.kernels.algebra import Kernel, KernelSet
+from evolution.kernels.thresholds import Matching
 from evolution.theory import Theory
 
 Sector = Literal["plus", "minus", "singlet"]
@@ -46,46 +48,74 @@ def _splitting(basis: Basis, theory: Theory, nf: int, sector: Sector) -> list[np
     ]
 
 
+def at_other_scale(
+    terms: Sequence[np.ndarray],
+    log: float,
+    nf: int,
+    splitting: Sequence[np.ndarray] = (),
+    born: float = 0.0,
+) -> list[np.ndarray]:
+    """Rewrite X = `born` + sum_k a^(k+1) terms[k] at mu^2 in the quantities at mu^2 exp(-log).
+
+    This is Taylor's series in `log`, cut at the same power of a. Its derivative follows from
+    da/dln(mu^2) = -sum_k beta_k a^(k+2). If X acts on partons that change scale too, `splitting`
+    holds the P_k of dq/dln(mu^2) = sum_k a^(k+1) P_k q. Written out, these are the logarithms of
+    van Neerven and Vogt, hep-ph/0006154, and of Vogt, hep-ph/0408244, section 2.
+    """
+    total, derivative = list(terms), list(terms)
+    betas = beta_coefficients(nf, max(len(terms) - 1, 0))
+    for n in range(1, len(terms) + 1 if log else 0):
+        previous, derivative = derivative, [0 * term for term in terms]
+        for k in range(len(terms)):
+            if splitting and n == 1:
+                derivative[k] = born * splitting[k]
+            for j in range(k):
+                derivative[k] = derivative[k] - (j + 1) * betas[k - j - 1] * previous[j]
+                if splitting:
+                    derivative[k] = derivative[k] + previous[j] @ splitting[k - j - 1]
+            total[k] = total[k] + log**n / math.factorial(n) * derivative[k]
+    return total
+
+
 def splitting_series(basis: Basis, theory: Theory, nf: int, sector: Sector) -> list[np.ndarray]:
-    """P_k of dq/dln(mu_F^2) = sum_k a(mu_R)^(k+1) P_k q (Vogt, hep-ph/0408244, section 2)."""
-    p = _splitting(basis, theory, nf, sector)
-    beta0, beta1 = beta_coefficients(nf, 2)
-    log = theory.log_mur_over_muf
-    if theory.loops > 2:
-        p[2] = p[2] + 2 * beta0 * log * p[1] + (beta1 * log + (beta0 * log) ** 2) * p[0]
-    if theory.loops > 1:
-        p[1] = p[1] + beta0 * log * p[0]
-    return p
+    """P_k of dq/dln(mu_F^2) = sum_k a(mu_R)^(k+1) P_k q."""
+    return at_other_scale(_splitting(basis, theory, nf, sector), -theory.log_mur_over_muf, nf)
 
 
 def coefficient_series(basis: Basis, theory: Theory, nf: int, sector: Sector) -> list[np.ndarray]:
-    """c_k of F(Q) = (1 + sum_k a(mu_R)^(k+1) c_k) q(mu_F) (van Neerven, Vogt, hep-ph/0006154)."""
+    """c_k of F(Q) = (1 + sum_k a(mu_R)^(k+1) c_k) q(mu_F)."""
     c = msbar_coefficients(basis, theory, nf, sector)
     if theory.scheme == "dis":
         c = [0 * term for term in c]
-    p = _splitting(basis, theory, nf, sector)
-    beta0 = beta_coefficients(nf, 1)[0]
-    log = -2 * math.log(theory.factorisation_factor)
-    series = []
-    if theory.loops > 1:
-        series.append(c[0] + log * p[0])
-    if theory.loops > 2:
-        series.append(
-            c[1]
-            + log * (p[1] + c[0] @ p[0] - beta0 * c[0])
-            + log**2 / 2 * (p[0] @ p[0] - beta0 * p[0])
-            + beta0 * theory.log_mur_over_muf * series[0]
-        )
-    return series
+    log_q_over_muf = -2 * math.log(theory.factorisation_factor)
+    at_muf = at_other_scale(c, log_q_over_muf, nf, _splitting(basis, theory, nf, sector), born=1.0)
+    return at_other_scale(at_muf, -theory.log_mur_over_muf, nf)
+
+
+def matching_matrices(basis: Basis, theory: Theory, heavy: int, a: Tensor) -> Matching[Tensor]:
+    """What the threshold of flavour number `heavy` adds, for a(mu_R) with that flavour."""
+    loops = [matching_functions(loop) for loop in range(1, theory.loops)]
+
+    def summed(entry: str) -> Tensor:
+        terms = [basis.matrix(getattr(kernels, entry)) for kernels in loops]
+        at_mur = at_other_scale(terms, -theory.log_mur_over_muf, heavy)
+        return power_series(as_tensors(at_mur), a, basis.size)
+
+    return Matching(*map(summed, Matching._fields))
 
 
 def as_tensors(terms: list[np.ndarray]) -> list[Tensor]:
     return [torch.tensor(term) for term in terms]
 
 
-def one_plus_series(terms: list[Tensor], a: Tensor, size: int) -> Tensor:
+def power_series(terms: Sequence[Tensor], a: Tensor, size: int) -> Tensor:
+    """sum_k a^(k+1) terms[k], for every element of `a`."""
+    if not terms:
+        return a.new_zeros(*a.shape, size, size)
+    powers = a[..., None] ** torch.arange(1, len(terms) + 1)
+    return torch.tensordot(powers, torch.stack(list(terms)), 1)
+
+
+def one_plus_series(terms: Sequence[Tensor], a: Tensor, size: int) -> Tensor:
     """1 + sum_k a^(k+1) terms[k], for every element of `a`."""
-    total = torch.eye(size, dtype=torch.float64).expand(*a.shape, size, size)
-    for power, term in enumerate(terms, 1):
-        total = total + a[..., None, None] ** power * term
-    return total
+    return torch.eye(size, dtype=torch.float64) + power_series(terms, a, size)

@@ -9,10 +9,9 @@ import torch
 from torch import Tensor
 
 from evolution.errors import EvolutionError
+from evolution.orders import ORDERS
 
 MZ = 91.1876  # GeV
-
-_LOOPS = {"lo": 1, "nlo": 2, "nnlo": 3}
 
 
 def _require_one_of(name: str, value: object, allowed: tuple[object, ...]) -> None:
@@ -46,7 +45,7 @@ class Theory:
     factorisation_factor: float = 1.0
 
     def __post_init__(self) -> None:
-        _require_one_of("order", self.order, tuple(_LOOPS))
+        _require_one_of("order", self.order, tuple(ORDERS))
         _require_one_of("flavours", self.flavours, (3, 4, 5, "variable"))
         _require_one_of("scheme", self.scheme, ("msbar", "dis"))
         _require_one_of("polarised", self.polarised, (False, True))
@@ -62,13 +61,14 @@ class Theory:
         self._refuse_missing_combinations()
 
     def _refuse_missing_combinations(self) -> None:
-        if self.polarised and self.order == "nnlo":
-            raise EvolutionError('polarised at NNLO is not implemented; use order = "nlo".')
+        has, order = ORDERS[self.order], self.order.upper()
+        if self.polarised and not has.polarised:
+            raise EvolutionError(f'polarised at {order} is not implemented; use order = "nlo".')
         if self.scheme == "msbar":
             return
         for missing, name in (
             (self.polarised, "polarised partons"),
-            (self.order == "nnlo", "NNLO"),
+            (not has.dis_scheme, order),
             (self.flavours == "variable", "variable flavours"),
         ):
             if missing:
@@ -78,8 +78,8 @@ class Theory:
 
     @property
     def loops(self) -> int:
-        """1, 2 or 3: the loops in the splitting functions and the coupling."""
-        return _LOOPS[self.order]
+        """The loops in the splitting functions and the coupling."""
+        return ORDERS[self.order].loops
 
     @property
     def mur2_over_muf2(self) -> float:
@@ -144,14 +144,16 @@ class Closure:
 
     def check(self, theory: Theory) -> None:
         """Refuse a theory that this closure or solution does not cover."""
-        if theory.order == "nnlo" and self.solution not in (None, "exact"):
+        has, order = ORDERS[theory.order], theory.order.upper()
+        if not has.paper_methods and self.solution not in (None, "exact"):
             raise EvolutionError(
-                f'the {self.solution} solution at NNLO is not implemented; use solution = "exact".'
+                f"the {self.solution} solution at {order} is not implemented; "
+                'use solution = "exact".'
             )
         if self.kind == "projected":
             return
         for missing, name in (
-            (theory.order == "nnlo", "NNLO"),
+            (not has.paper_methods, order),
             (theory.flavours == "variable", "variable flavours"),
         ):
             if missing:

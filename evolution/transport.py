@@ -8,8 +8,7 @@ from torch import Tensor
 from evolution import solvers
 from evolution.constants import CHARGES_SQUARED, beta_coefficients, mean_charge_squared
 from evolution.coupling import expansion_parameter
-from evolution.kernels import thresholds
-from evolution.series import Basis, Sector, as_tensors, one_plus_series, splitting_series
+from evolution.series import Basis, Sector, as_tensors, matching_matrices, splitting_series
 from evolution.theory import Theory
 
 
@@ -74,24 +73,12 @@ def _crossing(
 ) -> Transport:
     """Switch flavour number `heavy` on, or off by the exact inverse (no intrinsic heavy quark)."""
     size = basis.size
-    if theory.loops == 3:
-        light, from_quark, from_gluon, gq, gg = (
-            torch.tensor(basis.matrix(kernel))
-            for kernel in (
-                thresholds.LIGHT_FROM_LIGHT,
-                thresholds.HEAVY_FROM_QUARK,
-                thresholds.HEAVY_FROM_GLUON,
-                thresholds.GLUON_FROM_QUARK,
-                thresholds.GLUON_FROM_GLUON,
-            )
-        )
-    else:
-        light = from_quark = from_gluon = gq = gg = a.new_zeros(size, size)
-    nonsinglet = one_plus_series([light], a**2, size)
-    blocks = torch.cat([torch.cat([light + from_quark, from_gluon], 1), torch.cat([gq, gg], 1)])
-    singlet = one_plus_series([blocks], a**2, 2 * size)
+    light, from_quark, from_gluon, gq, gg = matching_matrices(basis, theory, heavy, a)
+    nonsinglet = torch.eye(size, dtype=torch.float64) + light
+    rows = [torch.cat([light + from_quark, from_gluon], -1), torch.cat([gq, gg], -1)]
+    singlet = torch.eye(2 * size, dtype=torch.float64) + torch.cat(rows, -2)
 
-    heavy_quark = a[..., None, None] ** 2 * torch.cat([from_quark, from_gluon], 1)
+    heavy_quark = torch.cat([from_quark, from_gluon], -1)
     light_quarks = singlet[..., :size, :] - heavy_quark
     before, after = mean_charge_squared(heavy - 1), mean_charge_squared(heavy)
     remainder = (before - after) * light_quarks + (CHARGES_SQUARED[heavy - 1] - after) * heavy_quark

@@ -4,8 +4,23 @@ Buza, Matiounine, Smith and van Neerven, Eur. Phys. J. C1 (1998) 301. The gluon-
 Vogt's parametrisation (hep-ph/0408244). The sources expand in alpha_s / 4 pi, hence each 1/4.
 """
 
+from typing import Generic, NamedTuple, TypeVar
+
 from evolution.constants import CA, CF, TR, ZETA2, ZETA3
-from evolution.kernels.algebra import DELTA, L0, L1, LI2, LI3, OVER_1MX, OVER_X, X
+from evolution.kernels.algebra import DELTA, L0, L1, LI2, LI3, OVER_1MX, OVER_X, ZERO, Kernel, X
+
+Entry = TypeVar("Entry")
+
+
+class Matching(NamedTuple, Generic[Entry]):
+    """What a threshold adds. "Quark" is the light singlet, and "heavy" is h + hbar."""
+
+    light_from_light: Entry
+    heavy_from_quark: Entry
+    heavy_from_gluon: Entry
+    gluon_from_quark: Entry
+    gluon_from_gluon: Entry
+
 
 _LI2_1MX = ZETA2 - LI2 - L0 * L1  # Li2(1-x)
 _S12_1MX = ZETA3 - LI3 + L0 * LI2 + L0**2 * L1 / 2  # Nielsen's S_{1,2}(1-x)
@@ -39,3 +54,8 @@ GLUON_FROM_GLUON = CF * TR / 4 * (
     + (224 * OVER_1MX + 556 * OVER_X - 628 + 548 * X - 700 * X**2) / 27 + 10 / 9 * DELTA
 )
 # fmt: on
+
+ONE_LOOP = Matching(ZERO, ZERO, ZERO, ZERO, ZERO)  # it has only ln(mu_F / m), which is zero here
+TWO_LOOP = Matching(
+    LIGHT_FROM_LIGHT, HEAVY_FROM_QUARK, HEAVY_FROM_GLUON, GLUON_FROM_QUARK, GLUON_FROM_GLUON
+)

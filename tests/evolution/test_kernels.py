@@ -5,7 +5,16 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from evolution.kernels import coefficient_functions, dis_scheme, splitting_functions, thresholds
+from evolution import EvolutionError, Theory, running_coupling
+from evolution.constants import beta_coefficients
+from evolution.kernels import (
+    coefficient_functions,
+    dis_scheme,
+    matching_functions,
+    splitting_functions,
+    thresholds,
+)
+from evolution.orders import ORDERS
 from evolution.projected import projection
 from evolution.quadrature import tanh_sinh
 from evolution.series import sector_matrix
@@ -80,3 +89,25 @@ def test_explicit_dis_commutator_is_the_matrix_product(x0):
     state = np.concatenate([basis.sampling @ f for f in (x**0.4 * (1 - x) ** 4, (1 - x) ** 6)])
     readout = np.kron(np.eye(2), basis.readout([1, 2, 4, 6]))
     assert_allclose(readout @ explicit @ state, readout @ (e @ p0 - p0 @ e) @ state, rtol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("request_", "message"),
+    [
+        (lambda: beta_coefficients(4, 4), "4-loop beta function"),
+        (lambda: splitting_functions(4, 4, False, "msbar"), "4-loop unpolarised"),
+        (lambda: splitting_functions(3, 4, False, "dis"), "3-loop DIS-scheme"),
+        (lambda: splitting_functions(0, 4, True, "msbar"), "0-loop polarised"),
+        (lambda: coefficient_functions(3, 4, False), "3-loop coefficient function of F2"),
+        (lambda: matching_functions(3), "3-loop matching of partons"),
+    ],
+)
+def test_a_missing_loop_is_refused(request_, message):
+    with pytest.raises(EvolutionError, match=message):
+        request_()
+
+
+def test_an_order_without_its_kernels_is_refused(monkeypatch):
+    monkeypatch.setitem(ORDERS, "next", ORDERS["nnlo"]._replace(loops=9))
+    with pytest.raises(EvolutionError, match="not implemented"):
+        running_coupling(Theory("next"), 10.0)
