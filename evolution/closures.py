@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import torch
@@ -31,6 +31,16 @@ _X0_RANGE = (1e-9, 0.99)
 _HIGHEST_ORDER = 32
 # Beyond this norm, an evolution matrix has no digits left for the moments in float64.
 _LARGEST_NORM = 1e9
+
+
+class EvolvedWeights(NamedTuple):
+    """Tensors (alpha_s..., scale, parton x order, parton x node).
+
+    `remainder` is that of `Transport`, and None where no threshold feeds it.
+    """
+
+    sectors: dict[Sector, Tensor]
+    remainder: Tensor | None = None
 
 
 def closed_system(closure: Closure, orders: Sequence[float], x0: float) -> System:
@@ -76,11 +86,11 @@ def evolved_weights(
     q2_to: Tensor,
     output: Output,
     points: np.ndarray | None = None,
-) -> dict[str, Tensor]:
-    """Per sector, a tensor (alpha_s..., scale, parton x order, parton x node).
+) -> EvolvedWeights:
+    """The weights that take x f(x) on the system's nodes to the moments of `output`.
 
-    The factorisation scales `q2_to` must have the same active flavours. The key "remainder" is
-    that of `Transport`. With `points`, a projected closure gives the values there instead.
+    The factorisation scales `q2_to` must have the same active flavours. With `points`, a
+    projected closure gives the values there instead.
     """
     nf = theory.active_flavours(q2_to[0].item())
     a_to = expansion_parameter(theory, theory.mur2_over_muf2 * q2_to, nf)
@@ -93,7 +103,7 @@ def evolved_weights(
             rows = system.evolved_rows(theory, solver, sector, orders, output != "partons")
             return rounded(lambda *a: system.on_nodes(rows(*a)), system.bits, a_from, a_to)
 
-        return {sector: solve(sector) for sector in sectors}
+        return EvolvedWeights({sector: solve(sector) for sector in sectors})
 
     path = transport(system, theory, solver, sectors, q2_from, q2_to)
     readout, sampling = torch.tensor(system.readout(orders)), torch.tensor(system.sampling)
@@ -119,7 +129,7 @@ def evolved_weights(
             rows = rows @ (to_dis if theory.scheme == "msbar" else torch.linalg.inv(to_dis))
         return rows @ matrix @ torch.block_diag(*[sampling] * inputs)
 
-    result: dict[str, Tensor] = {s: weights(s, matrix) for s, matrix in path.sectors.items()}
-    if path.remainder is not None:
-        result["remainder"] = weights("plus", path.remainder)
-    return result
+    return EvolvedWeights(
+        {sector: weights(sector, matrix) for sector, matrix in path.sectors.items()},
+        None if path.remainder is None else weights("plus", path.remainder),
+    )

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from evolution.closures import System, closed_system, evolved_weights
+from evolution.closures import EvolvedWeights, System, closed_system, evolved_weights
 from evolution.constants import mean_charge_squared
 from evolution.coupling import Scales, as_scales
 from evolution.errors import EvolutionError
@@ -17,6 +17,7 @@ from evolution.operators import (
     initial_scale,
     over_scales,
     sectors_of,
+    split_blocks,
 )
 from evolution.series import Sector
 from evolution.theory import Closure, Theory
@@ -94,21 +95,45 @@ def _operator(
     if "minus" in sectors:
         raise EvolutionError('photon exchange does not see "nonsinglet_minus"; leave it out.')
     needed: tuple[Sector, ...] = ("plus", "singlet") if "singlet" in sectors else ("plus",)
-    # The charge-weighted quarks less <e^2> times the singlet evolve as a nonsinglet.
-    excess = 5 / 18 - strange_excess / 6 - mean_charge_squared(theory.active_flavours(start))
+    nf_from = theory.active_flavours(start)
 
     def weights_at(q2: Tensor) -> dict[tuple[str, str], Tensor]:
-        weights = evolved_weights(
+        evolved = evolved_weights(
             system, theory, solver, needed, orders, start, q2, "structure_functions", points
         )
-        result = {("nonsinglet", "nonsinglet"): weights["plus"]} if "plus" in sectors else {}
+        weights = {}
+        if "plus" in sectors:
+            weights["nonsinglet", "nonsinglet"] = evolved.sectors["plus"]
         if "singlet" in sectors:
-            charge = mean_charge_squared(theory.active_flavours(q2[0].item()))
-            both = charge * weights["singlet"].chunk(2, -2)[0] + weights.get("remainder", 0)
-            quark, gluon = both.chunk(2, -1)
-            result["isoscalar", "singlet"] = quark + excess * weights["plus"]
-            result["isoscalar", "gluon"] = gluon
-        return result
+            nf = theory.active_flavours(q2[0].item())
+            weights |= _isoscalar_weights(evolved, nf_from, nf, strange_excess)
+        return weights
 
     q2_factorisation = theory.factorisation_factor**2 * as_scales(q2_to, "q2_to")
     return over_scales(system, theory, q2_factorisation, weights_at)
+
+
+def _isoscalar_weights(
+    evolved: EvolvedWeights, nf_from: int, nf: int, strange_excess: float
+) -> dict[tuple[str, str], Tensor]:
+    """The charge weights of (proton + neutron) / 2, from the initial singlet and gluon.
+
+    With q = quark + antiquark, split sum_q e_q^2 q = <e^2> Sigma + T, where T is a nonsinglet:
+
+        F = <e^2> (C_q Sigma + C_g g) + C_ns T.
+
+    At the start, without bottom, sum_q e_q^2 q = 5/18 Sigma - (s - c) / 6, which fixes T there.
+    Each threshold changes <e^2>, and so adds to T.
+    """
+    singlet = split_blocks("singlet", evolved.sectors["singlet"])
+    from_singlet = mean_charge_squared(nf) * singlet["singlet", "singlet"]
+    from_gluon = mean_charge_squared(nf) * singlet["singlet", "gluon"]
+
+    initial_t_per_singlet = 5 / 18 - strange_excess / 6 - mean_charge_squared(nf_from)
+    from_singlet = from_singlet + initial_t_per_singlet * evolved.sectors["plus"]
+
+    if evolved.remainder is not None:
+        nodes = from_gluon.shape[-1]
+        from_singlet = from_singlet + evolved.remainder[..., :nodes]
+        from_gluon = from_gluon + evolved.remainder[..., nodes:]
+    return {("isoscalar", "singlet"): from_singlet, ("isoscalar", "gluon"): from_gluon}

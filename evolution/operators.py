@@ -154,6 +154,6 @@ def evolution_operator(
 
     def weights_at(q2: Tensor) -> dict[tuple[str, str], Tensor]:
         weights = evolved_weights(system, theory, method.solver, sectors, orders, start, q2, output)
-        return {k: w for s in sectors for k, w in split_blocks(s, weights[s]).items()}
+        return {k: w for s in sectors for k, w in split_blocks(s, weights.sectors[s]).items()}
 
     return over_scales(system, theory, as_scales(q2_to, "q2_to"), weights_at)
