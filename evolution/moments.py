@@ -12,7 +12,7 @@ from evolution.coupling import Scales, as_scales, expansion_parameter
 from evolution.errors import EvolutionError
 from evolution.kernels import splitting_functions
 from evolution.operators import (
-    PARTONS,
+    INPUTS_OF_SECTOR,
     Operator,
     Shapes,
     as_closure,
@@ -87,7 +87,8 @@ def moment_rates(
 
     weights: dict[tuple[str, str], Tensor] = {}
     for sector in sectors_of(shapes):
-        pairs = [(output, name) for output in PARTONS[sector] for name in PARTONS[sector]]
+        names = INPUTS_OF_SECTOR[sector]
+        pairs = [(output, name) for output in names for name in names]
         entries = ("qq", "qg", "gq", "gg") if sector == "singlet" else (sector,)
         weights |= {pair: rate(entry) for pair, entry in zip(pairs, entries, strict=True)}
     return Operator(torch.tensor(system.x), weights)(shapes)
@@ -125,7 +126,7 @@ def evolve_known_moments(
     a_from, a_to = expansion_parameter(theory, scales, int(theory.flavours)).unbind(-1)
 
     def evolve(sector: Sector) -> Tensor:
-        given = [value for name in PARTONS[sector] for value in moments[name][: m + 1]]
+        given = [value for name in INPUTS_OF_SECTOR[sector] for value in moments[name][: m + 1]]
         errors = np.array([_last_digit(value) for value in given])
         rows_at = system.evolved_rows(theory, method.solver, sector, orders, False)
         with working_precision(system.bits):
@@ -146,7 +147,9 @@ def evolve_known_moments(
     return {
         name: part
         for sector in sectors
-        for name, part in zip(PARTONS[sector], evolve(sector).split(len(orders), -1), strict=True)
+        for name, part in zip(
+            INPUTS_OF_SECTOR[sector], evolve(sector).split(len(orders), -1), strict=True
+        )
     }
 
 

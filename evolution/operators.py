@@ -16,7 +16,7 @@ from evolution.theory import Closure, Theory
 Shape = Callable[[Tensor], Tensor]
 Shapes = Mapping[str, Shape]
 
-PARTONS: dict[Sector, tuple[str, ...]] = {
+INPUTS_OF_SECTOR: dict[Sector, tuple[str, ...]] = {
     "plus": ("nonsinglet",),
     "minus": ("nonsinglet_minus",),
     "singlet": ("singlet", "gluon"),
@@ -84,17 +84,17 @@ def as_closure(closure: Closure | str) -> Closure:
 
 def sectors_of(partons: Iterable[str]) -> tuple[Sector, ...]:
     names = set(partons)
-    known = [name for group in PARTONS.values() for name in group]
+    known = [name for group in INPUTS_OF_SECTOR.values() for name in group]
     if not names or names - set(known):
         raise EvolutionError(f"got the partons {sorted(names)}; choose from {', '.join(known)}.")
-    if len(names & set(PARTONS["singlet"])) == 1:
+    if len(names & set(INPUTS_OF_SECTOR["singlet"])) == 1:
         raise EvolutionError('"singlet" and "gluon" mix, so give both or neither.')
-    return tuple(sector for sector, group in PARTONS.items() if group[0] in names)
+    return tuple(sector for sector, group in INPUTS_OF_SECTOR.items() if group[0] in names)
 
 
 def split_blocks(sector: Sector, matrix: Tensor) -> dict[tuple[str, str], Tensor]:
     """A sector's matrix as its blocks from one parton to another."""
-    names = PARTONS[sector]
+    names = INPUTS_OF_SECTOR[sector]
     return {
         (output, name): block
         for output, rows in zip(names, matrix.chunk(len(names), -2), strict=True)

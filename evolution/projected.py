@@ -1,6 +1,6 @@
 """The `projected` closure: truncated moments and F(x0), closed by projection.
 
-The state of F = xq is N numbers: N-1 Legendre combinations of its truncated moments, and F(x0).
+The state of F = xq has N parts: N-1 Legendre combinations of its truncated moments, and F(x0).
 Exactly one function (1-x) * polynomial has that state. The state of its convolution with a
 kernel is linear in the old state, so the kernel becomes an N x N matrix.
 

@@ -18,7 +18,7 @@ Sector = Literal["plus", "minus", "singlet"]
 
 
 class Basis(Protocol):
-    """A closure at one x0: a state of `size` numbers on which a kernel is a matrix."""
+    """A closure at one x0: a state of `size` components on which a kernel is a matrix."""
 
     size: int
 
