@@ -5,6 +5,7 @@ from evolution.errors import EvolutionError
 from evolution.moments import evolve_known_moments, evolve_moments, moment_rates
 from evolution.observables import structure_function_operator, structure_functions
 from evolution.operators import Operator, evolution_operator
+from evolution.structure_table import StructureFunctionTable, neutral_current
 from evolution.tabulate import CouplingTable
 from evolution.theory import MZ, Closure, Theory
 
@@ -14,11 +15,13 @@ __all__ = [
     "CouplingTable",
     "EvolutionError",
     "Operator",
+    "StructureFunctionTable",
     "Theory",
     "evolution_operator",
     "evolve_known_moments",
     "evolve_moments",
     "moment_rates",
+    "neutral_current",
     "running_coupling",
     "structure_function_operator",
     "structure_functions",

@@ -27,7 +27,7 @@ from evolution.transport import transport
 System = Projection | TailSystem | TaylorSystem
 Output = Literal["partons", "other_scheme", "structure_functions"]
 
-_X0_RANGE = (1e-9, 0.99)
+X0_RANGE = (1e-9, 0.99)
 _HIGHEST_ORDER = 32
 # Beyond this norm, an evolution matrix has no digits left for the moments in float64.
 _LARGEST_NORM = 1e9
@@ -45,8 +45,8 @@ class EvolvedWeights(NamedTuple):
 
 def closed_system(closure: Closure, orders: Sequence[float], x0: float) -> System:
     """The finite system that holds these moments, refusing what it cannot hold."""
-    if not _X0_RANGE[0] <= x0 <= _X0_RANGE[1]:
-        raise EvolutionError(f"x0 = {x0}; give a value from {_X0_RANGE[0]} to {_X0_RANGE[1]}.")
+    if not X0_RANGE[0] <= x0 <= X0_RANGE[1]:
+        raise EvolutionError(f"x0 = {x0}; give a value from {X0_RANGE[0]} to {X0_RANGE[1]}.")
     if not orders or not all(1 <= n <= _HIGHEST_ORDER for n in orders):
         raise EvolutionError(f"orders = {orders}; give numbers from 1 to {_HIGHEST_ORDER}.")
     if closure.kind == "projected":

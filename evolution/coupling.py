@@ -1,5 +1,6 @@
 """The running coupling: the exact solution of its equation, with decoupling at pole masses."""
 
+import math
 from collections.abc import Sequence
 
 import torch
@@ -38,23 +39,26 @@ def expansion_parameter(theory: Theory, q2: Tensor, nf: int) -> Tensor:
     a = torch.as_tensor(theory.alpha_s, dtype=torch.float64) / (2 * torch.pi)
     here = torch.tensor(theory.q2_ref, dtype=torch.float64)
     nf_here = theory.reference_flavours or theory.active_flavours(theory.q2_ref)
+    # The Les Houches tables match at mu_R^2 = k m^2, where k = mu_R^2 / mu_F^2 (hep-ph/0408244).
+    k = theory.mur2_over_muf2 if theory.coupling_matching == "les_houches" else 1.0
+    decoupling = _decoupling(theory.loops, math.log(k))
     while nf_here != nf:
         upward = nf > nf_here
-        threshold = here.new_tensor(theory.q2_threshold(nf_here + upward))
+        threshold = here.new_tensor(k * theory.q2_threshold(nf_here + upward))
         a = _run(a, here, threshold, beta_coefficients(nf_here, theory.loops))
-        a = (_add_flavour if upward else _remove_flavour)(a, _decoupling(theory))
+        a = (_add_flavour if upward else _remove_flavour)(a, decoupling)
         here, nf_here = threshold, nf_here + (1 if upward else -1)
     a = a.reshape(a.shape + (1,) * q2.ndim)
     return _run(a, here, q2, beta_coefficients(nf, theory.loops))
 
 
-def _decoupling(theory: Theory) -> dict[int, float]:
-    """The d_k of a(nf+1) = a (1 + sum_k d_k a^k) at the pole mass.
+def _decoupling(loops: int, log: float) -> dict[int, float]:
+    """The d_k of a(nf+1) = a (1 + sum_k d_k a^k) at ln(mu_R^2 / m^2) = `log`, for a pole mass.
 
     Chetyrkin, Kniehl and Steinhauser, hep-ph/9706430.
     """
-    terms = (0.0, 7 / 6)
-    return {k: at_loop(terms, k, "matching of the coupling") for k in range(1, theory.loops)}
+    terms = (log / 3, 7 / 6 + 19 / 6 * log + log**2 / 9)
+    return {k: at_loop(terms, k, "matching of the coupling") for k in range(1, loops)}
 
 
 def _add_flavour(a: Tensor, decoupling: dict[int, float]) -> Tensor:
@@ -64,7 +68,7 @@ def _add_flavour(a: Tensor, decoupling: dict[int, float]) -> Tensor:
 def _remove_flavour(a_above: Tensor, decoupling: dict[int, float]) -> Tensor:
     """The exact inverse of `_add_flavour`, so that a round trip returns the reference value."""
     a = a_above
-    for _ in range(4):
+    for _ in range(5):
         slope = 1 + sum((k + 1) * d * a**k for k, d in decoupling.items())
         a = a - (_add_flavour(a, decoupling) - a_above) / slope
     return a

@@ -92,6 +92,11 @@ def _operator(
     points: np.ndarray | None = None,
 ) -> Operator:
     sectors, start = sectors_of(partons), initial_scale(q2_from)
+    if theory.heavy_quarks != "massless":
+        raise EvolutionError(
+            "FONLL needs the partons by flavour; use neutral_current or StructureFunctionTable, "
+            'or heavy_quarks = "massless".'
+        )
     if "minus" in sectors:
         raise EvolutionError('photon exchange does not see "nonsinglet_minus"; leave it out.')
     needed: tuple[Sector, ...] = ("plus", "singlet") if "singlet" in sectors else ("plus",)

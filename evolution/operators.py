@@ -150,6 +150,10 @@ def evolution_operator(
                 f'to_scheme = {to_scheme!r} is not available; use "msbar" or "dis", with '
                 "unpolarised partons and the projected or tail closure."
             )
+        if theory.heavy_quarks != "massless":
+            raise EvolutionError(
+                'to_scheme with FONLL is not implemented; use heavy_quarks = "massless".'
+            )
         output = "other_scheme"
 
     def weights_at(q2: Tensor) -> dict[tuple[str, str], Tensor]:

@@ -21,12 +21,17 @@ from evolution.quadrature import Array, gauss_legendre, tanh_sinh
 _SMALLEST_U0 = 0.02
 
 
+def root_for(x0: float) -> int:
+    """The m of u = x^(1/m)."""
+    return math.ceil(math.log(x0) / math.log(_SMALLEST_U0))
+
+
 class Projection:
     """The closure at one x0. `sampling` takes F at the nodes `x` to its state."""
 
     def __init__(self, x0: float, size: int | None, highest_order: int) -> None:
         self.x0 = x0
-        self._root = math.ceil(math.log(x0) / math.log(_SMALLEST_U0))
+        self._root = root_for(x0)
         self._u0 = x0 ** (1 / self._root)
         self.size = size or self._default_size(highest_order)
 
@@ -79,6 +84,22 @@ class Projection:
     def interpolation(self, x: Array) -> Array:
         """The rows that take a state to F at these x, none of them below x0."""
         return self._shapes(x ** (1 / self._root)) @ self._shape_from_state
+
+    def summed_interpolation(self, x: Array, weights: Array) -> Array:
+        """The rows that take a state to the sum of `weights` * F(x) over their first axis."""
+        u = x ** (1 / self._root)
+        t = (2 * u - 1 - self._u0) / (1 - self._u0)
+        # Bonnet's recursion, so that no array holds every degree at every node.
+        lower, shape = np.zeros_like(u), weights * (1 - u)
+        sums = []
+        for n in range(self.size):
+            sums.append(shape.sum(0))
+            lower, shape = shape, (2 * n + 1) / (n + 1) * t * shape - n / (n + 1) * lower
+        return np.stack(sums, -1) @ self._shape_from_state
+
+    def dilations(self, z: Array) -> Array:
+        """For each z from x0 to 1, the matrix that takes the state of F(x) to that of F(x/z)."""
+        return self._states_of_dilated_shapes(z) @ self._shape_from_state
 
     def readout(self, orders: Sequence[float]) -> Array:
         """The rows that take a state to the truncated moments of these orders."""

@@ -30,6 +30,24 @@ def gauss_legendre(low: float, high: float, count: int) -> tuple[Array, Array]:
     return low + half * (nodes + 1), half * weights
 
 
+def chebyshev_points(low: float, high: float, count: int) -> Array:
+    """The extrema of a Chebyshev polynomial on [low, high], in rising order."""
+    return low + (high - low) * (1 - np.cos(np.linspace(0, np.pi, count))) / 2
+
+
+def chebyshev_interpolation(nodes: Array, points: Array) -> Array:
+    """The rows that take values at these `chebyshev_points` to values at `points`.
+
+    The barycentric formula: Berrut and Trefethen, SIAM Review 46 (2004) 501.
+    """
+    signs = (-1.0) ** np.arange(len(nodes))
+    signs[[0, -1]] /= 2
+    distances = points[:, None] - nodes
+    distances[distances == 0] = 1e-100  # on a node, that node takes all the weight
+    rows = signs / distances
+    return rows / rows.sum(1, keepdims=True)
+
+
 def tanh_sinh(low: float, count: int) -> Rule:
     """A rule on [low, 1] in ln z that tolerates logarithms at both ends.
 

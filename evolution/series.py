@@ -2,19 +2,26 @@
 
 import math
 from collections.abc import Sequence
-from typing import Literal, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from evolution.constants import beta_coefficients
-from evolution.kernels import coefficient_functions, matching_functions, splitting_functions
+from evolution.kernels import (
+    coefficient_functions,
+    matching_functions,
+    splitting_functions,
+    valence_splitting,
+)
 from evolution.kernels.algebra import Kernel, KernelSet
 from evolution.kernels.thresholds import Matching
 from evolution.theory import Theory
 
-Sector = Literal["plus", "minus", "singlet"]
+Sector = Literal["plus", "minus", "valence", "singlet"]
+Function = Literal["F2", "FL", "xF3"]
+FUNCTIONS: tuple[Function, ...] = ("F2", "FL", "xF3")
 
 
 class Basis(Protocol):
@@ -25,6 +32,17 @@ class Basis(Protocol):
     def matrix(self, kernel: Kernel) -> np.ndarray: ...
 
 
+class Coefficients(NamedTuple):
+    """The terms, from order a on, in the structure function of one flavour with unit charge.
+
+    `nonsinglet` acts on that flavour itself. `pair` acts on (singlet, gluon), which make a pair
+    of that flavour; it is empty for xF3, where quark and antiquark cancel.
+    """
+
+    nonsinglet: list[np.ndarray]
+    pair: list[np.ndarray]
+
+
 def sector_matrix(basis: Basis, kernels: KernelSet, sector: Sector) -> np.ndarray:
     """One nonsinglet kernel, or the 2 x 2 blocks that act on (singlet, gluon)."""
     if sector != "singlet":
@@ -33,19 +51,55 @@ def sector_matrix(basis: Basis, kernels: KernelSet, sector: Sector) -> np.ndarra
     return np.block([[basis.matrix(kernel) for kernel in row] for row in blocks])
 
 
-def msbar_coefficients(basis: Basis, theory: Theory, nf: int, sector: Sector) -> list[np.ndarray]:
-    """The coefficient functions from order a on, at mu = Q. They also lead to the DIS scheme."""
+def msbar_coefficients(
+    basis: Basis, theory: Theory, nf: int, sector: Sector, function: Function = "F2"
+) -> list[np.ndarray]:
+    """The coefficient functions from order a on, at mu = Q. F2's also lead to the DIS scheme."""
     return [
-        sector_matrix(basis, coefficient_functions(loop, nf, theory.polarised), sector)
+        sector_matrix(basis, coefficient_functions(loop, nf, theory.polarised, function), sector)
         for loop in range(1, theory.loops)
     ]
 
 
-def _splitting(basis: Basis, theory: Theory, nf: int, sector: Sector) -> list[np.ndarray]:
+def splitting_matrices(basis: Basis, theory: Theory, nf: int, sector: Sector) -> list[np.ndarray]:
+    """P_k of dq/dln(mu^2) = sum_k a(mu)^(k+1) P_k q."""
+    loops = range(1, theory.loops + 1)
+    if sector == "valence":
+        return [basis.matrix(valence_splitting(loop, nf)) for loop in loops]
     return [
         sector_matrix(basis, splitting_functions(loop, nf, theory.polarised, theory.scheme), sector)
-        for loop in range(1, theory.loops + 1)
+        for loop in loops
     ]
+
+
+def born_term(function: Function) -> float:
+    """The coefficient of the quarks at order a^0 (Callan and Gross)."""
+    return 0.0 if function == "FL" else 1.0
+
+
+def scale_logarithms(
+    terms: Sequence[np.ndarray], nf: int, splitting: Sequence[np.ndarray] = (), born: float = 0.0
+) -> list[list[np.ndarray]]:
+    """Taylor's series in ln(mu^2) of X = `born` + sum_k a(mu)^(k+1) terms[k].
+
+    Entry [n][k] multiplies ln^n(mu^2 / nu^2) a(nu)^(k+1), cut at the same power of a. Each
+    derivative follows from da/dln(mu^2) = -sum_k beta_k a^(k+2). If X acts on partons that change
+    scale too, `splitting` holds their P_k. Written out, these are the logarithms of van Neerven
+    and Vogt, hep-ph/0006154, and of Vogt, hep-ph/0408244, section 2.
+    """
+    betas = beta_coefficients(nf, max(len(terms) - 1, 0))
+    logarithms = [list(terms)]
+    for n in range(1, len(terms) + 1):
+        previous, derivative = logarithms[-1], []
+        for k, term in enumerate(terms):
+            total = born * splitting[k] if born and n == 1 else 0 * term
+            for j in range(max(n - 2, 0), k):  # the lower terms of `previous` are zero
+                total = total - (j + 1) * betas[k - j - 1] * previous[j]
+                if splitting:
+                    total = total + previous[j] @ splitting[k - j - 1]
+            derivative.append(total / n)
+        logarithms.append(derivative)
+    return logarithms
 
 
 def at_other_scale(
@@ -55,41 +109,52 @@ def at_other_scale(
     splitting: Sequence[np.ndarray] = (),
     born: float = 0.0,
 ) -> list[np.ndarray]:
-    """Rewrite X = `born` + sum_k a^(k+1) terms[k] at mu^2 in the quantities at mu^2 exp(-log).
-
-    This is Taylor's series in `log`, cut at the same power of a. Its derivative follows from
-    da/dln(mu^2) = -sum_k beta_k a^(k+2). If X acts on partons that change scale too, `splitting`
-    holds the P_k of dq/dln(mu^2) = sum_k a^(k+1) P_k q. Written out, these are the logarithms of
-    van Neerven and Vogt, hep-ph/0006154, and of Vogt, hep-ph/0408244, section 2.
-    """
-    total, derivative = list(terms), list(terms)
-    betas = beta_coefficients(nf, max(len(terms) - 1, 0))
-    for n in range(1, len(terms) + 1 if log else 0):
-        previous, derivative = derivative, [0 * term for term in terms]
-        for k in range(len(terms)):
-            if splitting and n == 1:
-                derivative[k] = born * splitting[k]
-            for j in range(k):
-                derivative[k] = derivative[k] - (j + 1) * betas[k - j - 1] * previous[j]
-                if splitting:
-                    derivative[k] = derivative[k] + previous[j] @ splitting[k - j - 1]
-            total[k] = total[k] + log**n / math.factorial(n) * derivative[k]
-    return total
+    """The terms of that X in the quantities at nu, where `log` is ln(mu^2 / nu^2)."""
+    if not log:
+        return list(terms)
+    by_power_of_a = zip(*scale_logarithms(terms, nf, splitting, born), strict=True)
+    return [
+        sum((log**n * part for n, part in enumerate(parts[1:], 1)), parts[0])
+        for parts in by_power_of_a
+    ]
 
 
 def splitting_series(basis: Basis, theory: Theory, nf: int, sector: Sector) -> list[np.ndarray]:
     """P_k of dq/dln(mu_F^2) = sum_k a(mu_R)^(k+1) P_k q."""
-    return at_other_scale(_splitting(basis, theory, nf, sector), -theory.log_mur_over_muf, nf)
+    p = splitting_matrices(basis, theory, nf, sector)
+    return at_other_scale(p, -theory.log_mur_over_muf, nf)
 
 
-def coefficient_series(basis: Basis, theory: Theory, nf: int, sector: Sector) -> list[np.ndarray]:
-    """c_k of F(Q) = (1 + sum_k a(mu_R)^(k+1) c_k) q(mu_F)."""
-    c = msbar_coefficients(basis, theory, nf, sector)
+def coefficient_series(
+    basis: Basis, theory: Theory, nf: int, sector: Sector, function: Function = "F2"
+) -> list[np.ndarray]:
+    """c_k of F(Q) = (Born term + sum_k a(mu_R)^(k+1) c_k) q(mu_F)."""
+    c = msbar_coefficients(basis, theory, nf, sector, function)
     if theory.scheme == "dis":
         c = [0 * term for term in c]
+    p = splitting_matrices(basis, theory, nf, sector)
     log_q_over_muf = -2 * math.log(theory.factorisation_factor)
-    at_muf = at_other_scale(c, log_q_over_muf, nf, _splitting(basis, theory, nf, sector), born=1.0)
+    at_muf = at_other_scale(c, log_q_over_muf, nf, p, born_term(function))
     return at_other_scale(at_muf, -theory.log_mur_over_muf, nf)
+
+
+def flavour_coefficients(basis: Basis, theory: Theory, nf: int, function: Function) -> Coefficients:
+    """`coefficient_series`, arranged by the flavour that is struck."""
+    if function == "xF3":
+        return Coefficients(coefficient_series(basis, theory, nf, "minus", function), [])
+    nonsinglet = coefficient_series(basis, theory, nf, "plus", function)
+    singlet = coefficient_series(basis, theory, nf, "singlet", function)
+    return Coefficients(nonsinglet, pair_terms(singlet, nonsinglet, nf))
+
+
+def pair_terms(
+    singlet: Sequence[np.ndarray], nonsinglet: Sequence[np.ndarray], nf: int
+) -> list[np.ndarray]:
+    """(C_qq - C_ns, C_qg) / nf, term by term."""
+    return [
+        (blocks[: len(own)] - np.hstack([own, 0 * own])) / nf
+        for blocks, own in zip(singlet, nonsinglet, strict=True)
+    ]
 
 
 def matching_matrices(basis: Basis, theory: Theory, heavy: int, a: Tensor) -> Matching[Tensor]:

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 _LARGEST_STEP = 0.1  # in ln a; the Magnus error is then below 1e-8
+_LARGEST_RUNGE_KUTTA_STEP = 0.04  # in ln a
 
 
 def exact(p: Sequence[Tensor], betas: Sequence[float], a_from: Tensor, a_to: Tensor) -> Tensor:
@@ -49,3 +50,29 @@ def expanded(p: Sequence[Tensor], betas: Sequence[float], a_from: Tensor, a_to: 
     time = torch.log(a_from / a_to) / betas[0]
     blocks = torch.linalg.matrix_exp(time[..., None, None] * torch.cat([upper, lower]))
     return blocks[..., :size, :size] + a_from[..., None, None] * blocks[..., :size, size:]
+
+
+def runge_kutta(
+    p: Tensor, betas: Sequence[float], a_from: Tensor, a_to: Tensor, states: Tensor
+) -> Tensor:
+    """The path-ordered solution for `states` (coupling, row, component), by the classical rule.
+
+    `p` stacks the P_k. This costs a few products per step, where `exact` costs an exponential.
+    """
+    span = torch.log(a_to / a_from)
+    steps = max(1, math.ceil(span.abs().max().item() / _LARGEST_RUNGE_KUTTA_STEP))
+    step = (span / steps)[:, None]
+    half_steps = torch.arange(2 * steps + 1, dtype=torch.float64)[:, None, None] / 2
+    a_powers = (a_from[:, None] * torch.exp(half_steps * step)) ** torch.arange(len(p))
+    weights = -step * a_powers / (a_powers @ p.new_tensor(betas))[..., None]
+
+    late = torch.tensordot(weights[0], p, 1).mT
+    for index in range(1, 2 * steps, 2):
+        early = late
+        middle, late = torch.tensordot(weights[index : index + 2], p, 1).mT
+        k1 = states @ early
+        k2 = states.add(k1, alpha=0.5) @ middle
+        k3 = states.add(k2, alpha=0.5) @ middle
+        k4 = (states + k3) @ late
+        states = states.add((k1 + k4).add(k2 + k3, alpha=2), alpha=1 / 6)
+    return states

@@ -9,12 +9,12 @@ import torch
 from torch import Tensor
 
 from evolution.errors import EvolutionError
-from evolution.orders import ORDERS
+from evolution.orders import ORDERS, OrderName
 
 MZ = 91.1876  # GeV
 
 
-def _require_one_of(name: str, value: object, allowed: tuple[object, ...]) -> None:
+def require_one_of(name: str, value: object, allowed: tuple[object, ...]) -> None:
     if value not in allowed:
         choices = ", ".join(map(repr, allowed))
         raise EvolutionError(f"{name} = {value!r} is not known; use one of {choices}.")
@@ -29,9 +29,14 @@ class Theory:
     flavours those active at `q2_ref`. Quark masses are pole masses in GeV. Structure functions
     at Q use mu_R = `renormalisation_factor` Q and mu_F = `factorisation_factor` Q; evolution
     depends on the ratio of the two alone.
+
+    `heavy_quarks` = "fonll" adds the effects of the charm and bottom masses to the structure
+    functions, and leaves the partons as they are. `sin2_theta_w` sets the couplings of the Z.
+    `coupling_matching` says where the couplings with nf and nf + 1 flavours are matched: at
+    mu_R = m ("mass"), or at the mu_R that goes with mu_F = m ("les_houches").
     """
 
-    order: Literal["lo", "nlo", "nnlo"] = "nlo"
+    order: OrderName = "nlo"
     flavours: int | Literal["variable"] = 4
     alpha_s: float | Tensor = 0.35
     q2_ref: float = 2.0
@@ -43,13 +48,22 @@ class Theory:
     m_bottom: float = 4.92
     renormalisation_factor: float = 1.0
     factorisation_factor: float = 1.0
+    heavy_quarks: Literal["massless", "fonll"] = "massless"
+    sin2_theta_w: float = 0.23127
+    coupling_matching: Literal["mass", "les_houches"] = "mass"
 
     def __post_init__(self) -> None:
-        _require_one_of("order", self.order, tuple(ORDERS))
-        _require_one_of("flavours", self.flavours, (3, 4, 5, "variable"))
-        _require_one_of("scheme", self.scheme, ("msbar", "dis"))
-        _require_one_of("polarised", self.polarised, (False, True))
-        _require_one_of("reference_flavours", self.reference_flavours, (None, 3, 4, 5))
+        require_one_of("order", self.order, tuple(ORDERS))
+        require_one_of("flavours", self.flavours, (3, 4, 5, "variable"))
+        require_one_of("scheme", self.scheme, ("msbar", "dis"))
+        require_one_of("polarised", self.polarised, (False, True))
+        require_one_of("reference_flavours", self.reference_flavours, (None, 3, 4, 5))
+        require_one_of("heavy_quarks", self.heavy_quarks, ("massless", "fonll"))
+        require_one_of("coupling_matching", self.coupling_matching, ("mass", "les_houches"))
+        if not 0 < self.sin2_theta_w < 1:
+            raise EvolutionError(
+                f"sin2_theta_w = {self.sin2_theta_w}; give a value between 0 and 1."
+            )
         for name in ("q2_ref", "m_charm", "renormalisation_factor", "factorisation_factor"):
             if not 0 < getattr(self, name) < math.inf:
                 raise EvolutionError(f"{name} = {getattr(self, name)}; give a positive number.")
@@ -64,6 +78,17 @@ class Theory:
         has, order = ORDERS[self.order], self.order.upper()
         if self.polarised and not has.polarised:
             raise EvolutionError(f'polarised at {order} is not implemented; use order = "nlo".')
+        for missing, name, remedy in (
+            (self.polarised, "polarised partons", "polarised = False"),
+            (self.scheme == "dis", "the DIS scheme", 'scheme = "msbar"'),
+            (self.flavours != "variable", "fixed flavours", 'flavours = "variable"'),
+            (not has.fonll, order, 'order = "nlo" or "nnlo"'),
+        ):
+            if missing and self.heavy_quarks == "fonll":
+                raise EvolutionError(
+                    f"FONLL with {name} is not implemented; use {remedy}, or "
+                    'heavy_quarks = "massless".'
+                )
         if self.scheme == "msbar":
             return
         for missing, name in (
@@ -119,9 +144,9 @@ class Closure:
     derivatives: int = 0
 
     def __post_init__(self) -> None:
-        _require_one_of("closure", self.kind, ("projected", "taylor", "tail"))
-        _require_one_of("solution", self.solution, (None, "exact", "expanded", "dyson"))
-        _require_one_of("derivatives", self.derivatives, (0, 1, 2))
+        require_one_of("closure", self.kind, ("projected", "taylor", "tail"))
+        require_one_of("solution", self.solution, (None, "exact", "expanded", "dyson"))
+        require_one_of("derivatives", self.derivatives, (0, 1, 2))
         low, high = {"projected": (2, 128), "taylor": (0, 150), "tail": (1, 40)}[self.kind]
         if self.size is not None and not (
             isinstance(self.size, Integral) and low <= self.size <= high

@@ -8,11 +8,17 @@ from dataclasses import dataclass, field
 
 import hoppet
 import numpy as np
+import torch
 from scipy.special import beta, roots_legendre
 
 MZ, M_CHARM, M_BOTTOM = 91.1876, 1.51, 4.92
 LOOPS = {"lo": 1, "nlo": 2, "nnlo": 3}
 GLUON, DOWN, UP = 6, 1, 2  # HOPPET's index of the gluon, and offsets from it
+FLAVOURS = {"g": 0} | {
+    quark + suffix: sign * offset
+    for offset, quark in enumerate("duscb", 1)
+    for suffix, sign in (("", 1), ("bar", -1))
+}
 
 # (a, b, c) of x f = norm x^a (1-x)^b (1 + c x) at Q2 = 2 GeV2, and the norm of each light sea
 # quark. The sum rules fix the other norms.
@@ -76,6 +82,11 @@ class HoppetPartons:
     strange: float = 0.5  # the strange sea, as a fraction of the light one
     q2_start: float = 2.0
     dy: float = 0.025
+    # x f(x) by flavour as `neutral_current` takes them, in place of `parameters` and `strange`.
+    # Each function is called with a tensor x.
+    partons: dict | None = None
+    x_min: float = math.exp(-7)
+    q_min: float = 1.0  # the lowest mu_F, in GeV
 
     @classmethod
     def from_mz(cls, alpha_s_mz, order="nlo", **settings):
@@ -89,7 +100,8 @@ class HoppetPartons:
         else:
             hoppet.SetFFN(self.flavours)
         scheme = hoppet.factscheme_PolMSbar if self.polarised else hoppet.factscheme_MSbar
-        hoppet.StartExtended(7.0, self.dy, 1.0, 1000.0, self.dy / 4, loops, -6, scheme)
+        y_max = -math.log(self.x_min)
+        hoppet.StartExtended(y_max, self.dy, self.q_min, 1000.0, self.dy / 4, loops, -6, scheme)
         self._evolve(self.initial)
 
     def _evolve(self, initial):
@@ -103,6 +115,11 @@ class HoppetPartons:
         )
 
     def initial(self, x):
+        if self.partons is not None:
+            values, point = [0.0] * 13, torch.tensor([min(x, 1.0)], dtype=torch.float64)
+            for name, function in self.partons.items():
+                values[GLUON + FLAVOURS[name]] = function(point).item()
+            return values
         uv, dv, sea, gluon = (shape(x, *self.parameters[n]) for n in ("uv", "dv", "sea", "gluon"))
         s = self.strange * sea
         return [0, 0, 0, s, sea, sea, gluon, dv + sea, uv + sea, s, 0, 0, 0]
@@ -142,6 +159,51 @@ class HoppetPartons:
             f2 = [hoppet.StrFct(v, q, mu_r * q, mu_f * q)[hoppet.iF2EM] for v, q in points]
             values.append(np.reshape(f2, points.shape))
         return values[1], (values[0] + values[1]) / 2
+
+    def neutral_current(self, x, q2, *, target="p", z_exchange=True, sin2_theta_w=0.23127):
+        """Massless "F2", "FL" and "xF3" at these points, with no target mass.
+
+        `target` is "p" or "n". The tables are made wider if the points need it.
+
+        With variable flavours and varied scales, HOPPET picks the flavours of the coefficient
+        functions at Q, those of the partons at mu_F and those of the coupling at mu_R. Where a
+        mass lies between these, its result is in no one scheme, and is no truth.
+        """
+        x, q2 = np.broadcast_arrays(np.asarray(x, dtype=float), np.asarray(q2, dtype=float))
+        mu_r, mu_f = self.renormalisation_factor, self.factorisation_factor
+        x_min = min(self.x_min, 0.6 * x.min())
+        q_min = min(self.q_min, 0.9 * min(1.0, mu_f) * math.sqrt(q2.min()))
+        # Outside these limits HOPPET returns zeros, or ends the process.
+        if max(1.0, mu_f) * math.sqrt(q2.max()) > 900 or min(mu_r, mu_r / mu_f, 1) * q_min < 0.5:
+            raise ValueError("these scales leave HOPPET's range of 0.5 to 1000 GeV; move them.")
+        if (x_min, q_min) != (self.x_min, self.q_min):
+            self.x_min, self.q_min = x_min, q_min
+            self.__post_init__()
+
+        def neutron(v):
+            f = self.initial(v)
+            for sign in (1, -1):
+                up, down = GLUON + sign * UP, GLUON + sign * DOWN
+                f[up], f[down] = f[down], f[up]
+            return f
+
+        loops, nf = LOOPS[self.order], -1 if self.flavours == "variable" else self.flavours
+        m_w = MZ * math.sqrt(1 - sin2_theta_w)
+        hoppet.StartStrFctExtended(loops, nf, hoppet.scale_choice_Q, MZ, True, m_w, MZ)
+        self._evolve({"p": self.initial, "n": neutron}[target])
+        hoppet.InitStrFct(loops, False, mu_r, mu_f)
+        points = zip(x.flat, np.sqrt(q2).flat, strict=True)
+        f = np.array([hoppet.StrFct(v, q, mu_r * q, mu_f * q) for v, q in points])
+        f = f.T.reshape(-1, *x.shape)
+        if target == "n":
+            self._evolve(self.initial)
+
+        v, a = 2 * sin2_theta_w - 0.5, -0.5
+        k = z_exchange * q2 / (q2 + MZ**2) / (4 * sin2_theta_w * (1 - sin2_theta_w))
+        f1 = f[hoppet.iF1EM] - v * k * f[hoppet.iF1gZ] + (v**2 + a**2) * k**2 * f[hoppet.iF1Z]
+        f2 = f[hoppet.iF2EM] - v * k * f[hoppet.iF2gZ] + (v**2 + a**2) * k**2 * f[hoppet.iF2Z]
+        f3 = -a * k * f[hoppet.iF3gZ] + 2 * v * a * k**2 * f[hoppet.iF3Z]
+        return {"F2": f2, "FL": f2 - 2 * x * f1, "xF3": x * f3}
 
     def g1(self, x, q2):
         """g1 of the proton and of the isoscalar nucleon at NLO, for three fixed flavours.

@@ -1,11 +1,12 @@
-"""MSbar coefficient functions of F2 and g1.
+"""MSbar coefficient functions of F2, FL, xF3 and g1.
 
 Each order is laid out as the matrix E of hep-ph/0006273, appendix C: its first row gives the
 structure function, and the second, its negative, completes the change to the DIS scheme.
+The nonsinglets are those of the neutral current: q + qbar in F2 and FL, and q - qbar in xF3.
 """
 
 from evolution.constants import CF, TR, ZETA2
-from evolution.kernels.algebra import DELTA, L0, L1, OVER_1MX, OVER_X, Kernel, KernelSet, X
+from evolution.kernels.algebra import DELTA, L0, L1, OVER_1MX, OVER_X, ZERO, Kernel, KernelSet, X
 
 _F2_QUARK = CF * (
     (2 * L1 - 1.5 - (1 + X**2) * L0) * OVER_1MX
@@ -59,3 +60,49 @@ def f2_two_loop(nf: int) -> KernelSet:
     )
     # fmt: on
     return _as_scheme_change(nonsinglet / 4, (nonsinglet + pure_singlet) / 4, gluon / 4)
+
+
+def fl_one_loop(nf: int) -> KernelSet:
+    """Altarelli and Martinelli, Phys. Lett. B76 (1978) 89."""
+    quark = 2 * CF * X
+    return _as_scheme_change(quark, quark, 2 * nf * 4 * TR * X * (1 - X))
+
+
+def fl_two_loop(nf: int) -> KernelSet:
+    """As parametrised in hep-ph/9907472 and hep-ph/0006154, in powers of alpha_s / 4 pi."""
+    # fmt: off
+    nonsinglet = (
+        13.62 * L1**2 - 55.79 * L1 - 150.5 * L0 * L1 + (26.56 * X - 0.031) * L0**2 - 14.85 * L0
+        + 97.48 * X - 40.41 - 0.164 * DELTA
+    ) + nf * 16 / 27 * (6 * X * L1 - 12 * X * L0 - 25 * X + 6)
+    pure_singlet = nf * (
+        (15.94 - 5.212 * X) * (1 - X) ** 2 * L1 + (0.421 + 1.520 * X) * L0**2
+        + 28.09 * (1 - X) * L0 - (2.370 * OVER_X - 19.27) * (1 - X) ** 3
+    )
+    gluon = nf * (
+        (1 - X) * ((94.74 - 49.20 * X) * L1**2 + 864.8 * L1 + 39.66 * L0)
+        + 1161 * X * L0 * L1 + 60.06 * X * L0**2 - 5.333 * (OVER_X - 1)
+    )
+    # fmt: on
+    return _as_scheme_change(nonsinglet / 4, (nonsinglet + pure_singlet) / 4, gluon / 4)
+
+
+def f3_one_loop(nf: int) -> KernelSet:
+    """Bardeen, Buras, Duke and Muta, Phys. Rev. D18 (1978) 3998."""
+    return _as_scheme_change(_F2_QUARK - CF * (1 + X), ZERO, ZERO)
+
+
+def f3_two_loop(nf: int) -> KernelSet:
+    """As parametrised in hep-ph/9907472, in powers of alpha_s / 4 pi."""
+    # fmt: off
+    nonsinglet = (
+        (14.2222 * L1**3 - 61.3333 * L1**2 - 31.105 * L1 + 188.64) * OVER_1MX - 338.635 * DELTA
+        - 15.20 * L1**3 + 94.61 * L1**2 - 409.6 * L1 - 147.9 * L0 * L1**2
+        - 3.922 * L0**3 - 33.31 * L0**2 - 67.60 * L0 - 576.8 * X - 206.1
+    ) + nf * (
+        (1.77778 * L1**2 - 8.5926 * L1 + 6.3489) * OVER_1MX + 46.857 * DELTA
+        + 0.042 * L1**3 - 0.808 * L1**2 + 25.00 * L1 + 9.684 * L0 * L1
+        + 2.207 * L0**2 + 8.683 * L0 - 14.97 * X - 6.337
+    )
+    # fmt: on
+    return _as_scheme_change(nonsinglet / 4, ZERO, ZERO)

@@ -31,6 +31,11 @@ _MINUS = (
     - 172.69 * L0 - 3216 / 81 * L0**2 - 256 / 81 * L0**3,
     _NONSINGLET_NF2,
 )
+_SEA_VALENCE = (
+    (1 - X) * (151.49 + 44.51 * X - 43.12 * X**2 + 4.820 * X**3 - (163.9 * OVER_X + 7.208 * X) * L1)
+    + L0 * L1 * (46.18 * L0 - 173.1) + 178.04 * L0 + 6.892 * L0**2 - 80 / 27 * L0**3
+    + 40 / 27 * L0**4
+)
 _PURE_SINGLET = (
     ZERO,
     (1 - X) * (
@@ -90,3 +95,8 @@ def three_loop(nf: int) -> KernelSet:
     plus = total(_PLUS)
     qq = plus + total(_PURE_SINGLET)
     return KernelSet(plus, total(_MINUS), qq, total(_QG), total(_GQ), total(_GG))
+
+
+def sea_valence(nf: int) -> Kernel:
+    """P_ns^s of hep-ph/0403192, by which the total valence evolves unlike other q - qbar."""
+    return nf * _SEA_VALENCE / 8

@@ -7,7 +7,7 @@ Vogt's parametrisation (hep-ph/0408244). The sources expand in alpha_s / 4 pi, h
 from typing import Generic, NamedTuple, TypeVar
 
 from evolution.constants import CA, CF, TR, ZETA2, ZETA3
-from evolution.kernels.algebra import DELTA, L0, L1, LI2, LI3, OVER_1MX, OVER_X, ZERO, Kernel, X
+from evolution.kernels.algebra import DELTA, L0, L1, LI2, LI3, OVER_1MX, OVER_X, ZERO, X
 
 Entry = TypeVar("Entry")
 
