@@ -40,7 +40,7 @@ _CHANNELS = (
 def tabulate_channels(
     basis: Projection, theory: Theory, start: Partons, regions: Iterable[Region]
 ) -> dict[Region, dict[Function, Tensor]]:
-    """The states (node, channel, coupling, batch, component), for regions in rising order."""
+    """The states (channel, coupling, batch, node, component), for regions in rising order."""
     tables, reached = {}, start
     for region in regions:
         # Partons that have lost a heavy quark on the way down cannot be taken up again.
@@ -60,7 +60,7 @@ def _tabulate_region(
     couplings = expansion_parameter(theory, mur2, nf).unbind(-1)
     evolved = evolve(basis, theory, entry, (theory.factorisation_factor**2 * scales).tolist())
     massless = {f: flavour_coefficients(basis, theory, nf, f) for f in FUNCTIONS}
-    shape = (region.count, len(_CHANNELS), *entry.gluon.shape)
+    shape = (len(_CHANNELS), *entry.gluon.shape[:2], region.count, basis.size)
     table = {f: torch.empty(shape, dtype=torch.float64) for f in FUNCTIONS}
     for node, (q2, a, partons) in enumerate(zip(scales.tolist(), couplings, evolved, strict=True)):
         states = _apply(massless, a, partons, shares[:, :nf], shares[:, :nf].sum(1), born=True)
@@ -70,7 +70,7 @@ def _tabulate_region(
             added = _apply(corrections, a, partons, lighter, shares[:, heavy - 1], born=False)
             states = {f: states[f] + added[f] for f in FUNCTIONS}
         for function, state in states.items():
-            table[function][node] = state.transpose(0, 1)
+            table[function][..., node, :] = state.transpose(0, 1)
     return table, partons
 
 

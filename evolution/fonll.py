@@ -7,14 +7,14 @@ Both parts are built at mu_R = mu_F = m, and their difference is moved to the sc
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import numpy as np
 
 from evolution.errors import EvolutionError
 from evolution.kernels import massive, matching_functions
-from evolution.orders import OrderName, at_loop
+from evolution.orders import ORDERS, OrderName, at_loop
 from evolution.projected import Projection
 from evolution.quadrature import Array, chebyshev_interpolation, chebyshev_points
 from evolution.series import (
@@ -30,6 +30,8 @@ from evolution.series import (
     splitting_matrices,
 )
 from evolution.theory import Theory
+
+AsMatrices = Callable[[Sequence[Array]], Array]
 
 # The two-loop table has four digits. Near this xi = Q2 / m^2 the difference from the limit sinks
 # into their noise, so it is faded out there.
@@ -50,37 +52,35 @@ def mass_corrections(
             f"Q2 = {q2:.3g} GeV2 is outside FONLL's table, {low:g} to {high:g} m^2; check the "
             "scales and the masses (GeV)."
         )
-    # The cache's key holds only the settings that matter here.
-    settings = Theory(
-        theory.order,
-        renormalisation_factor=theory.renormalisation_factor,
-        factorisation_factor=theory.factorisation_factor,
-    )
-    return _corrections(basis, settings, nf, nf >= heavy, xi)
+    log_m_over_muf = -math.log(xi * theory.factorisation_factor**2)
+    splitting = splitting_matrices(basis, theory, nf, "singlet")
+    corrections = {}
+    for function, (nonsinglet, pair) in _at_mass(basis, theory.order, nf >= heavy, xi).items():
+        # The nonsinglet starts at a^2, so its own scale logarithms lie beyond NNLO.
+        at_muf = at_other_scale(pair, log_m_over_muf, nf, splitting)
+        at_mur = at_other_scale(at_muf, -theory.log_mur_over_muf, nf)
+        corrections[function] = Coefficients(nonsinglet, at_mur)
+    return corrections
 
 
 @lru_cache(maxsize=96)
-def _corrections(
-    basis: Projection, theory: Theory, nf: int, active: bool, xi: float
+def _at_mass(
+    basis: Projection, order: OrderName, active: bool, xi: float
 ) -> dict[Function, Coefficients]:
-    log_m_over_muf = -math.log(xi * theory.factorisation_factor**2)
-    splitting = splitting_matrices(basis, theory, nf, "singlet")
+    eta, as_matrices = _convolution(basis, xi)
     by_loop = [
-        at_loop((_one_loop, _two_loop), loop, "massive coefficient function")(basis, xi)
-        for loop in range(1, theory.loops)
+        at_loop((_one_loop, _two_loop), loop, "massive coefficient function")(xi, eta, as_matrices)
+        for loop in range(1, ORDERS[order].loops)
     ]
     corrections = {}
     for function in FUNCTIONS:
         nonsinglet = [term for part in by_loop for term in part[function].nonsinglet]
         pair = [term for part in by_loop for term in part[function].pair]
         if active:
-            limit = _limit(basis, theory.order, function)
+            limit = _limit(basis, order, function)
             nonsinglet = _less_limit(nonsinglet, [part.nonsinglet for part in limit], xi)
             pair = _less_limit(pair, [part.pair for part in limit], xi)
-        # The nonsinglet starts at a^2, so its own scale logarithms lie beyond NNLO.
-        at_muf = at_other_scale(pair, log_m_over_muf, nf, splitting)
-        at_mur = at_other_scale(at_muf, -theory.log_mur_over_muf, nf)
-        corrections[function] = Coefficients(nonsinglet, at_mur)
+        corrections[function] = Coefficients(nonsinglet, pair)
     return corrections
 
 
@@ -125,9 +125,9 @@ def _limit(basis: Projection, order: OrderName, function: Function) -> list[Coef
     return [Coefficients(list(own), list(made)) for own, made in zip(nonsinglet, pair, strict=True)]
 
 
-def _one_loop(basis: Projection, xi: float) -> dict[Function, Coefficients]:
-    zero = np.zeros((basis.size, basis.size))
-    f2, fl = _matrices(basis, xi, lambda eta: list(massive.gluon_one_loop(xi, eta)))
+def _one_loop(xi: float, eta: Array, as_matrices: AsMatrices) -> dict[Function, Coefficients]:
+    f2, fl = as_matrices(massive.gluon_one_loop(xi, eta))
+    zero = np.zeros_like(f2)
     return {
         "F2": Coefficients([zero], [np.hstack([zero, f2])]),
         "FL": Coefficients([zero], [np.hstack([zero, fl])]),
@@ -135,19 +135,16 @@ def _one_loop(basis: Projection, xi: float) -> dict[Function, Coefficients]:
     }
 
 
-def _two_loop(basis: Projection, xi: float) -> dict[Function, Coefficients]:
-    def kernels(eta: Array) -> list[Array]:
-        pairs = [
-            massive.pair_two_loop(function, parton, xi, eta)
-            for function in ("F2", "FL")
-            for parton in ("quark", "gluon")
-        ]
-        return [*pairs, *massive.light_line_two_loop(xi, eta)]
-
-    f2_quark, f2_gluon, fl_quark, fl_gluon, f2_line, fl_line, f3_line = _matrices(
-        basis, xi, kernels
+def _two_loop(xi: float, eta: Array, as_matrices: AsMatrices) -> dict[Function, Coefficients]:
+    pairs = [
+        massive.pair_two_loop(function, parton, xi, eta)
+        for function in ("F2", "FL")
+        for parton in ("quark", "gluon")
+    ]
+    f2_quark, f2_gluon, fl_quark, fl_gluon, f2_line, fl_line, f3_line = as_matrices(
+        [*pairs, *massive.light_line_two_loop(xi, eta)]
     )
-    virtual = massive.light_line_virtual(xi) * np.eye(basis.size)
+    virtual = massive.light_line_virtual(xi) * np.eye(len(f2_line))
     return {
         "F2": Coefficients([f2_line + virtual], [np.hstack([f2_quark, f2_gluon])]),
         "FL": Coefficients([fl_line], [np.hstack([fl_quark, fl_gluon])]),
@@ -155,18 +152,19 @@ def _two_loop(basis: Projection, xi: float) -> dict[Function, Coefficients]:
     }
 
 
-def _matrices(basis: Projection, xi: float, kernels: Callable[[Array], list[Array]]) -> Array:
-    """The convolutions with these functions of eta, acting on states.
+def _convolution(basis: Projection, xi: float) -> tuple[Array, AsMatrices]:
+    """Nodes in eta, and the map from kernels on those nodes to their matrices on states.
 
-    Their threshold in z needs a rule of its own. Its weights are moved onto fixed nodes, where
-    the closure's matrices are known, by interpolation in ln z.
+    The threshold in z needs a rule of its own. Its weights are moved onto fixed nodes, where the
+    closure's matrices are known, by interpolation in ln z.
     """
     log_z, dilations = _dilations(basis)
-    if xi / (xi + 4) <= basis.x0:
-        return np.zeros((len(kernels(np.ones(1))), basis.size, basis.size))
-    z, eta, weights = massive.pair_rule(xi, basis.x0, 5 * basis.size + 41)
-    moved = (np.array(kernels(eta)) * weights) @ chebyshev_interpolation(log_z, np.log(z))
-    return np.tensordot(moved, dilations, 1)
+    if xi / (xi + 4) > basis.x0:
+        z, eta, weights = massive.pair_rule(xi, basis.x0, 5 * basis.size + 41)
+        moved = weights[:, None] * chebyshev_interpolation(log_z, np.log(z))
+    else:  # no x in the range can make a pair
+        eta, moved = np.ones(1), np.zeros((1, len(log_z)))
+    return eta, lambda kernels: np.tensordot(np.array(kernels) @ moved, dilations, 1)
 
 
 @lru_cache(maxsize=4)

@@ -56,7 +56,9 @@ def _region(theory: Theory, nf: int, low: float, high: float) -> Region:
     # Mass effects vary with ln Q2, so they set the density of nodes.
     per_e_fold = 1.0 if theory.heavy_quarks == "massless" else 1.5
     count = 6 + math.ceil(per_e_fold * math.log(high / low))
-    region = Region(nf, low, high, min(_LAMBDA2 / theory.renormalisation_factor**2, low / 2), count)
+    # A larger mu_R keeps the same nodes, and so shares the cached mass corrections.
+    pole = _LAMBDA2 / min(theory.renormalisation_factor, 1.0) ** 2
+    region = Region(nf, low, high, min(pole, low / 2), count)
     while region.count < _MOST_NODES and not _follows_coupling(theory, region):
         region = replace(region, count=region.count + 4)
     return region

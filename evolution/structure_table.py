@@ -1,7 +1,7 @@
 """Neutral-current structure functions at points, from partons by flavour."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import Literal
@@ -18,14 +18,14 @@ from evolution.flavours import initial_partons
 from evolution.operators import Shapes, initial_scale
 from evolution.projected import Projection, root_for
 from evolution.quadrature import Array
-from evolution.scale_grid import Region, flavours_at, regions
+from evolution.scale_grid import flavours_at, regions
 from evolution.series import FUNCTIONS, Function
 from evolution.theory import Theory, require_one_of
 
 Points = float | Sequence[float] | Sequence[Sequence[float]] | np.ndarray | Tensor
 
 _ROUNDING = 1e-12  # by which a point may overstep the table's range
-_SCALES_AT_ONCE = 32
+_POINTS_AT_ONCE = 1024
 
 
 class StructureFunctionTable:
@@ -83,40 +83,43 @@ class StructureFunctionTable:
         nodes, scales, node_weights = _as_points(x, q2, weights)
         nodes = _within("x", nodes, self._x_min, 1.0)
         scales = _within("q2", scales, self._q2_min, self._q2_max)
-        rows = torch.from_numpy(self._basis.summed_interpolation(nodes, node_weights))
+        in_x = self._basis.summed_interpolation(nodes, node_weights)
+        flavours = np.array([flavours_at(self._theory, scale) for scale in scales.tolist()])
+        values, places = [], []
+        for region, states in self._states.items():
+            if not len(here := np.flatnonzero(flavours == region.nf)):
+                continue
+            # Each channel is now (coupling x batch, node x component).
+            up, down, isospin = states[function].flatten(3).flatten(1, 2)
+            if target == "n":
+                up, down = up - isospin, down + isospin
+            for block in np.array_split(here, math.ceil(len(here) / _POINTS_AT_ONCE)):
+                rows = region.interpolation(scales[block])[:, :, None] * in_x[block, None, :]
+                columns = torch.from_numpy(rows).flatten(1).T
+                values.append(
+                    self._weighted(function, up, down, columns, scales[block], z_exchange)
+                )
+                places.append(block)
+        return torch.cat(values, -1)[:, np.concatenate(places).argsort()].reshape(*self._shape, -1)
 
-        # The points of one scale share a state, which is interpolated in Q2 only once.
-        order = np.argsort(scales, kind="stable")
-        distinct, counts = np.unique(scales, return_counts=True)
-        rows_by_scale = iter(rows[order].split(counts.tolist()))
-        flavours = np.array([flavours_at(self._theory, scale) for scale in distinct])
-        values = []
-        for region in self._states:
-            here = distinct[flavours == region.nf]
-            states = self._states_at(region, here, function, target, z_exchange)
-            values += [next(rows_by_scale) @ state.mT for state in states]
-        return torch.cat(values)[order.argsort()].T.reshape(*self._shape, -1)
-
-    def _states_at(
-        self, region: Region, q2: Array, function: Function, target: str, z_exchange: bool
-    ) -> Iterator[Tensor]:
-        """The states (coupling x batch, component) of the function at each of these scales."""
-        if not len(q2):
-            return
-        up, down, isospin = self._states[region][function].flatten(2).unbind(1)
-        if target == "n":
-            up, down = up - isospin, down + isospin
-        in_q2 = region.interpolation(q2)
-        if z_exchange:
-            sin2 = self._theory.sin2_theta_w
-            weights = [neutral_current_weight(function, q, q2, sin2) for q in (UP_TYPE, DOWN_TYPE)]
-            in_q2 = np.hstack([weight[:, None] * in_q2 for weight in weights])
-            at_nodes = torch.cat([up, down])
-        else:
-            w_up, w_down = photon_weight(function, UP_TYPE), photon_weight(function, DOWN_TYPE)
-            at_nodes = w_up * up + w_down * down
-        for rows in torch.from_numpy(in_q2).split(_SCALES_AT_ONCE):
-            yield from (rows @ at_nodes).unflatten(1, (-1, self._basis.size))
+    def _weighted(
+        self,
+        function: Function,
+        up: Tensor,
+        down: Tensor,
+        interpolation: Tensor,
+        q2: Array,
+        z_exchange: bool,
+    ) -> Tensor:
+        """The two types of quark at the points, summed with their electroweak weights."""
+        if not z_exchange:  # constant weights, so one interpolation does
+            e2_up, e2_down = (photon_weight(function, quark) for quark in (UP_TYPE, DOWN_TYPE))
+            return (e2_up * up).add(down, alpha=e2_down) @ interpolation
+        w_up, w_down = (
+            torch.from_numpy(neutral_current_weight(function, quark, q2, self._theory.sin2_theta_w))
+            for quark in (UP_TYPE, DOWN_TYPE)
+        )
+        return w_up * (up @ interpolation) + w_down * (down @ interpolation)
 
 
 def neutral_current(
@@ -143,7 +146,7 @@ def neutral_current(
 @lru_cache(maxsize=4)
 def _basis(x_min: float) -> Projection:
     """Large enough that F keeps its digits at large x, where it is small."""
-    return Projection(x_min, 36 + 8 * root_for(x_min), 0)
+    return Projection(x_min, 36 + 8 * max(root_for(x_min), 3), 0)
 
 
 def _check_request(x_min: float, q2_min: float, q2_max: float, theory: Theory) -> None:

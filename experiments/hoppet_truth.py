@@ -136,6 +136,11 @@ class HoppetPartons:
             "gluon": f[GLUON],
         }[name]
 
+    def evolved(self, name, q2):
+        """x f(x) of one flavour at `q2`, as a function of a tensor x."""
+        index, q = GLUON + FLAVOURS[name], math.sqrt(q2)
+        return lambda x: x.new_tensor([hoppet.Eval(v, q)[index] for v in x.tolist()])
+
     def moments(self, name, orders, x0, q2):
         nodes, weights = moment_rule(x0, orders)
         return weights @ [self.parton(name, x, q2) for x in nodes]
@@ -172,9 +177,11 @@ class HoppetPartons:
         x, q2 = np.broadcast_arrays(np.asarray(x, dtype=float), np.asarray(q2, dtype=float))
         mu_r, mu_f = self.renormalisation_factor, self.factorisation_factor
         x_min = min(self.x_min, 0.6 * x.min())
-        q_min = min(self.q_min, 0.9 * min(1.0, mu_f) * math.sqrt(q2.min()))
+        margin = math.exp(3 * self.dy)  # for HOPPET's interpolation in Q
+        q_min = min(self.q_min, min(1.0, mu_f) * math.sqrt(q2.min()) / margin)
+        q_max = max(1.0, mu_f) * math.sqrt(q2.max()) * margin**2.5
         # Outside these limits HOPPET returns zeros, or ends the process.
-        if max(1.0, mu_f) * math.sqrt(q2.max()) > 900 or min(mu_r, mu_r / mu_f, 1) * q_min < 0.5:
+        if q_max > 1000 or min(mu_r, mu_r / mu_f, 1) * q_min < 0.5:
             raise ValueError("these scales leave HOPPET's range of 0.5 to 1000 GeV; move them.")
         if (x_min, q_min) != (self.x_min, self.q_min):
             self.x_min, self.q_min = x_min, q_min

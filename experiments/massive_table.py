@@ -31,6 +31,10 @@ def main():
             last = np.searchsorted(eta, LAST_ETA) - 1
             values[xi < 1, last:] = values[xi < 1, last, None]
             columns[f"F{kind}_{parton}"] = values
+    # Up to xi = 0.1, adani's quark term in FL is a quarter of what the high-energy limit demands
+    # (CF / CA times the gluon term) and of LeProHQ's. Continue the next row as xi^2 instead.
+    first = np.searchsorted(xi, 0.11)
+    columns["FL_quark"][:first] = columns["FL_quark"][first] * (xi[:first, None] / xi[first]) ** 2
     np.savez_compressed(TABLE, xi=xi, eta=eta, **columns)
 
 
