@@ -48,7 +48,7 @@ class StructureFunctionTable:
         theory: Theory,
     ) -> None:
         self._x_min, self._q2_min, self._q2_max = float(x_min), float(q2_min), float(q2_max)
-        _check_request(self._x_min, self._q2_min, self._q2_max, theory)
+        _check_request(self._x_min, self._q2_min, self._q2_max)
         alpha_s = torch.as_tensor(theory.alpha_s, dtype=torch.float64)
         self._theory = theory = replace(theory, alpha_s=alpha_s.reshape(-1))
         self._basis = basis = _basis(self._x_min)
@@ -62,7 +62,7 @@ class StructureFunctionTable:
 
     def __call__(
         self,
-        function: Function,
+        function: Function | Literal["2xg1"],
         x: Points,
         q2: Points,
         weights: Points | None = None,
@@ -76,8 +76,15 @@ class StructureFunctionTable:
         and the answer is the sum over nodes of weights * F(x, q2). The neutron, `target` = "n",
         is the proton with u and d exchanged. Without `z_exchange` only the photon counts, and xF3
         is zero.
+
+        A polarised theory has the one function "2xg1", and the DIS scheme has "F2" alone, both
+        for photon exchange.
         """
-        require_one_of("function", function, FUNCTIONS)
+        if not _has_only_photon(self._theory):
+            require_one_of("function", function, FUNCTIONS)
+        elif z_exchange or function != ("2xg1" if self._theory.polarised else "F2"):
+            _refuse_neutral_current(self._theory)
+        function = "F2" if function == "2xg1" else function
         require_one_of("target", target, ("p", "n"))
         require_one_of("z_exchange", z_exchange, (True, False))
         nodes, scales, node_weights = _as_points(x, q2, weights)
@@ -130,6 +137,7 @@ def neutral_current(
     `partons` is as for `StructureFunctionTable`. Each tensor has the shape (alpha_s..., batch...,
     point). The reduced cross section for e+ or e- is F2 - (y^2 / Y+) FL -+ (Y- / Y+) xF3.
     """
+    _refuse_neutral_current(theory)
     nodes, scales, _ = _as_points(x, q2, None)
     nodes = _within("x", nodes, X0_RANGE[0], 1.0)
     table = StructureFunctionTable(
@@ -149,7 +157,11 @@ def _basis(x_min: float) -> Projection:
     return Projection(x_min, 36 + 8 * max(root_for(x_min), 3), 0)
 
 
-def _check_request(x_min: float, q2_min: float, q2_max: float, theory: Theory) -> None:
+def _has_only_photon(theory: Theory) -> bool:
+    return theory.polarised or theory.scheme != "msbar"
+
+
+def _refuse_neutral_current(theory: Theory) -> None:
     if theory.polarised:
         raise EvolutionError(
             "the neutral current with polarised partons is not implemented; use "
@@ -159,6 +171,9 @@ def _check_request(x_min: float, q2_min: float, q2_max: float, theory: Theory) -
         raise EvolutionError(
             'the neutral current in the DIS scheme is not implemented; use scheme = "msbar".'
         )
+
+
+def _check_request(x_min: float, q2_min: float, q2_max: float) -> None:
     if not X0_RANGE[0] <= x_min <= X0_RANGE[1]:
         raise EvolutionError(f"x_min = {x_min}; give a value from {X0_RANGE[0]} to {X0_RANGE[1]}.")
     if not 0 < q2_min <= q2_max < math.inf:

@@ -8,6 +8,8 @@ from pydantic import ValidationError, model_validator
 from fitter.base.errors import InputError, suggestion
 from fitter.card.presets import FIXED_TARGET, PRESETS, preset_named
 from fitter.card.settings import (
+    MOST_GLUON_PARAMETERS,
+    MOST_PER_WINDOW,
     DataSettings,
     FitSettings,
     MomentSettings,
@@ -17,6 +19,7 @@ from fitter.card.settings import (
     TheorySettings,
 )
 
+_EXACT = (("projected", None), ("projected", "exact"))
 SECTIONS = ("data", "theory", "networks", "moments", "fit")
 
 
@@ -65,12 +68,18 @@ class Card(Section):
                 "moments.scales needs from 2 to 20 scales, all different; correct the list",
             ),
             (
+                self.networks.paired and self.moments.covariance == "sample",
+                'moments.covariance = "sample" needs independent replicas; set networks.paired to '
+                "false",
+            ),
+            (
                 len(set(self.fit.orders)) < len(self.fit.orders),
                 "fit.orders lists an order twice; remove one",
             ),
         ):
             if wrong:
                 raise ValueError(message)
+        _check_partons(self)
         return self
 
     def changed(self, **sections: Any) -> "Card":
@@ -91,6 +100,35 @@ class Card(Section):
         """The dotted keys in which two cards differ. A preset acts through these keys alone."""
         mine, theirs = self.model_dump(), other.model_dump()
         return [f"{s}.{k}" for s in SECTIONS for k in mine[s] if mine[s][k] != theirs[s][k]]
+
+
+# Keys that only the other kind of partons can honour.
+_FOREIGN_KEYS = {
+    "singlet": "theory.heavy_quarks theory.sin2_theta_w fit.valence_parameters fit.sea_parameters "
+    "fit.sea_error fit.strange_fraction fit.strange_error fit.momentum_sum fit.gluon_prior",
+    "flavours": "theory.polarised theory.scheme moments.extrapolate fit.quark_parameters "
+    "fit.strange_excess fit.closure fit.closure_size fit.solution fit.derivatives",
+}
+
+
+def _check_partons(card: Card) -> None:
+    kind = card.theory.partons
+    other = "world" if kind == "singlet" else FIXED_TARGET
+    remedy = f'with theory.partons = "{kind}"; change it, or use preset = "{other}"'
+    for name, key in (dotted.split(".") for dotted in _FOREIGN_KEYS[kind].split()):
+        section = getattr(card, name)
+        if (value := getattr(section, key)) != type(section).model_fields[key].default:
+            raise ValueError(f"{name}.{key} = {value!r} is not implemented {remedy}")
+    if kind == "flavours" and card.fit.mode in ("singlet", "nonsinglet"):
+        raise ValueError(f"fit.mode = {card.fit.mode!r} is not implemented {remedy}")
+    if card.fit.method == "points" and (card.fit.closure, card.fit.solution) not in _EXACT:
+        raise ValueError('fit.closure and fit.solution need fit.method = "moments"; remove them')
+    for key, count, most in (
+        ("fit.gluon_parameters", card.fit.gluon_parameters, MOST_GLUON_PARAMETERS[kind]),
+        ("moments.per_window", max(card.moments.per_window), MOST_PER_WINDOW[kind]),
+    ):
+        if count > most:
+            raise ValueError(f"{key} above {most} is not allowed {remedy}")
 
 
 def _overlaid(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

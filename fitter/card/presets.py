@@ -4,10 +4,43 @@ from typing import Any
 
 from fitter.base.errors import InputError, suggestion
 
-FIXED_TARGET = "fixed-target"
+FIXED_TARGET, WORLD = "fixed-target", "world"
 
 # Each preset lists where it departs from the sections' own defaults, which are "fixed-target".
-PRESETS: dict[str, dict[str, dict[str, Any]]] = {FIXED_TARGET: {}}
+PRESETS: dict[str, dict[str, dict[str, Any]]] = {
+    FIXED_TARGET: {},
+    WORLD: {
+        "data": {
+            "sets": (
+                *("bcdms_p", "bcdms_d", "nmc_p", "nmc_ratio", "slac_p", "slac_d"),
+                *("hera_ep_318", "hera_em_318", "hera_ep_300", "hera_ep_251", "hera_ep_225"),
+            ),
+            "q2_min": 2.5,
+            "collider_q2_min": 10.0,
+            "w2_min": 4.0,
+            "x_min": 0.0,
+            "cut_low_y": "where_known",
+            "deuteron_uncertainty": "where_known",
+        },
+        "theory": {
+            "order": "nnlo",
+            "flavours": "variable",
+            "partons": "flavours",
+            "heavy_quarks": "fonll",
+            "higher_twist": True,
+            "higher_twist_prior": 2.0,
+            "scale_covariance": True,
+        },
+        "networks": {"replicas": 100, "hidden": 16, "steps": 60, "paired": True},
+        "moments": {
+            "scales": 9,
+            "per_window": (12, 5),
+            "covariance": "gauss_newton",
+            "interpolation_error": True,
+        },
+        "fit": {"gluon_parameters": 10},
+    },
+}
 
 
 def preset_named(name: object) -> str:

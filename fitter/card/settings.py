@@ -6,13 +6,14 @@ is the behaviour from before it existed, so that old cards and stored runs keep 
 
 import sys
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
     Field,
+    ValidationInfo,
     field_validator,
     model_validator,
 )
@@ -20,7 +21,8 @@ from pydantic import (
 from fitter.base import limits
 
 MOST_QUARK_PARAMETERS = 12
-MOST_GLUON_PARAMETERS = 6
+MOST_GLUON_PARAMETERS = {"singlet": 6, "flavours": 16}
+MOST_PER_WINDOW = {"singlet": 8, "flavours": 20}
 
 _DEFAULT_SETS = ("bcdms_p", "bcdms_d", "nmc_p", "nmc_ratio", "slac_p", "slac_d")
 
@@ -39,14 +41,27 @@ Number = Annotated[float, BeforeValidator(_no_booleans)]
 Count = Annotated[int, BeforeValidator(_no_booleans)]
 Positive = Annotated[Number, Field(gt=0)]
 Fraction = Annotated[Number, Field(gt=0, lt=1)]
-PerWindow = Annotated[Count, Field(ge=1, le=8)]
+PerWindow = Annotated[Count, Field(ge=1, le=max(MOST_PER_WINDOW.values()))]
 Quarks = Annotated[Count, Field(ge=2, le=MOST_QUARK_PARAMETERS)]
+
+
+def _words(annotation: Any) -> list[str]:
+    """The texts among the values that a type lists."""
+    if isinstance(annotation, str):
+        return [annotation]
+    return [word for part in get_args(annotation) for word in _words(part)]
 
 
 class Section(BaseModel):
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
     )
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _in_any_case(cls, value: Any, about: ValidationInfo) -> Any:
+        words = _words(cls.model_fields[str(about.field_name)].annotation)
+        return value.lower() if isinstance(value, str) and value.lower() in words else value
 
 
 class SetSettings(Section):
@@ -183,6 +198,11 @@ def by_flavour(theory: TheorySettings) -> bool:
     return theory.partons == "flavours"
 
 
+def networks_describe(theory: TheorySettings) -> bool | str:
+    """ "measured" F2, or else whether the target mass is taken out of it in training."""
+    return "measured" if by_flavour(theory) else theory.target_mass
+
+
 class NetworkSettings(Section):
     replicas: Annotated[Count, Field(ge=2, le=limits.REPLICAS)] = 1000
     """Monte Carlo replicas of the data, each with its own networks."""
@@ -196,17 +216,23 @@ class NetworkSettings(Section):
     """Levenberg-Marquardt steps."""
     device: str = "cpu"
     """The PyTorch device that trains, such as "cpu" or "cuda"."""
+    paired: bool = False
+    """Give each odd replica the opposite noise of the one before, which steadies their mean."""
 
 
 class MomentSettings(Section):
     scales: Annotated[Count, Field(ge=2, le=20)] | tuple[Positive, ...] = 8
     """The scales Q2 at which moments are taken: a list, or how many to spread over the data."""
     per_window: Annotated[tuple[PerWindow, PerWindow], BeforeValidator(_pair)] = (7, 4)
-    """Moments per scale, for the isoscalar and the nonsinglet. Narrow windows get fewer."""
+    """Moments per scale: of the isoscalar or proton, and the nonsinglet. Narrow ones get fewer."""
     x0: Fraction | None = None
     """The lowest x of any window; by default each starts where the data do."""
     extrapolate: bool = False
     """Integrate from x0 to 1 at every scale, as the paper does, and not over measured windows."""
+    covariance: Literal["sample", "gauss_newton"] = "sample"
+    """From the replicas' scatter, or from the curvature of their losses, which needs fewer."""
+    interpolation_error: bool = False
+    """Count what the networks miss of the points fit's smooth prediction as a correlated error."""
 
 
 class FitSettings(Section):
@@ -222,8 +248,8 @@ class FitSettings(Section):
     """The gluon moments to report; momentum is 2."""
     quark_parameters: Annotated[tuple[Quarks, Quarks], BeforeValidator(_pair)] = (8, 6)
     """Parameters of the singlet and the nonsinglet: their first truncated moments, and q(x0)."""
-    gluon_parameters: Annotated[Count, Field(ge=1, le=MOST_GLUON_PARAMETERS)] = 3
-    """Parameters of the gluon: its first truncated moments, and g(x0) if more than one."""
+    gluon_parameters: Annotated[Count, Field(ge=1, le=max(MOST_GLUON_PARAMETERS.values()))] = 3
+    """Parameters of the gluon. With singlet partons, its first truncated moments and g(x0)."""
     strange_excess: Annotated[Number, Field(ge=-1, le=1)] = 0.0
     """(s - c) / singlet at q2. With 0, F2d is 5/18 of the singlet."""
     closure: Literal["projected", "taylor", "tail"] = "projected"
@@ -234,3 +260,19 @@ class FitSettings(Section):
     """"exact", "expanded" or "dyson"; by default "expanded" for taylor and "exact" otherwise."""
     derivatives: Annotated[Count, Field(ge=0, le=2)] = 0
     """Derivatives of q at x0 in the tail closure."""
+    method: Literal["moments", "points"] = "moments"
+    """Fit the networks' "moments", or the "points" themselves, which trains nothing."""
+    valence_parameters: Annotated[Count, Field(ge=3, le=14)] = 8
+    """With partons by flavour: the parameters of each valence quark."""
+    sea_parameters: Annotated[Count, Field(ge=3, le=16)] = 10
+    """With partons by flavour: the parameters of the light sea."""
+    gluon_prior: Annotated[Number, Field(ge=0.1, le=1e4)] = 20.0
+    """With partons by flavour: the prior width of the gluon's Chebyshev coefficients."""
+    sea_error: Annotated[Number, Field(ge=0.01, le=10)] = 0.4
+    """With partons by flavour: how far ubar may lie from its typical shape, as a fraction."""
+    strange_fraction: Annotated[Number, Field(ge=0, le=2)] = 0.6
+    """With partons by flavour: s / ubar just below the charm mass."""
+    strange_error: Annotated[Number, Field(ge=0.001, le=10)] = 0.3
+    """With partons by flavour: the error on that fraction, and on its tilt in x."""
+    momentum_sum: bool = False
+    """With partons by flavour: impose the momentum sum rule. Otherwise it is only reported."""

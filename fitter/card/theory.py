@@ -18,6 +18,8 @@ def theory_of(settings: TheorySettings, alpha_s_mz: float | Tensor = DEFAULT_ALP
         settings.scheme,
         settings.polarised,
         reference_flavours=5,
+        heavy_quarks=settings.heavy_quarks,
+        sin2_theta_w=settings.sin2_theta_w,
         m_charm=settings.m_charm,
         m_bottom=settings.m_bottom,
         renormalisation_factor=settings.renormalisation_factor,

@@ -23,6 +23,7 @@ class Channel:
 CHANNELS: Mapping[str, Channel] = {
     "isoscalar": Channel(0.5, 0.5, "d", ("singlet", "gluon")),
     "nonsinglet": Channel(0.5, -0.5, None, ("nonsinglet",)),
+    "proton": Channel(1.0, 0.0, "p", ("singlet", "gluon", "nonsinglet")),
 }
 
 # The (proton, neutron) content of what each target measures, and of what that is divided by.
@@ -37,8 +38,17 @@ def nucleon_content(targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return numerator.T, denominator.T
 
 
+def _from_nucleons(names: Sequence[str], content: np.ndarray) -> np.ndarray:
+    nucleons = np.array([[CHANNELS[name].proton, CHANNELS[name].neutron] for name in names])
+    return np.linalg.solve(nucleons.T, content) + 0.0  # without negative zeros
+
+
 def channel_content(names: Sequence[str], targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The same as (channel, point), for channels that together fix the proton and the neutron."""
-    nucleons = np.array([[CHANNELS[name].proton, CHANNELS[name].neutron] for name in names])
-    numerator, denominator = (np.linalg.solve(nucleons.T, c) for c in nucleon_content(targets))
-    return numerator + 0.0, denominator + 0.0  # without negative zeros
+    numerator, denominator = nucleon_content(targets)
+    return _from_nucleons(names, numerator), _from_nucleons(names, denominator)
+
+
+def in_terms_of(names: Sequence[str], channel: str) -> np.ndarray:
+    """How much of each of those channels makes up this one."""
+    return _from_nucleons(names, np.array([CHANNELS[channel].proton, CHANNELS[channel].neutron]))

@@ -16,7 +16,7 @@ class Purpose(IntEnum):
     FIRST_FIT = 2
     PRIOR = 3
     PSEUDO_EXPERIMENT = 4
-    BOOTSTRAP = 5
+    THEORY = 6
 
 
 def stream(seed: int, index: int, purpose: Purpose) -> np.random.Generator:

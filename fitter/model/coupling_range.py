@@ -1,35 +1,42 @@
 """The values of alpha_s that a fit may try."""
 
+import math
+
 from evolution import EvolutionError, running_coupling
 from fitter.base.errors import InputError
-from fitter.card.settings import FitSettings, TheorySettings
+from fitter.card.settings import FitSettings, TheorySettings, by_flavour
 from fitter.card.theory import fixed_alpha_s, theory_of
 
-_SEARCH = (0.06, 0.16)
+_HIGHEST = 0.16
 _LARGEST_COUPLING = 0.7  # at the lowest scale, for any alpha_s(MZ) that the fit may try
 _LEAST_UPPER_LIMIT = 0.125
+# Partons at the charm mass with a halved scale come nearer to the pole, and prefer a lower alpha_s.
+_LARGEST_AT_CHARM = 0.9
+_LOWER_LIMITS = (0.124, 0.122, 0.120, 0.118, 0.116)
 
 
 def coupling_range(
-    theory: TheorySettings, fit: FitSettings, lowest_q2: float
+    theory: TheorySettings, fit: FitSettings, lowest_q2: float, partons_q2: float, low: float
 ) -> tuple[float, float]:
-    """The values of alpha_s(MZ) open to the fit, which stop short of the Landau pole."""
+    """The values of alpha_s(MZ) open to the fit, from `low` to short of the Landau pole."""
     factor = theory.renormalisation_factor
-    lowest = factor**2 * min(lowest_q2, fit.q2 / theory.factorisation_factor**2)
+    lowest = factor**2 * min(lowest_q2, partons_q2 / theory.factorisation_factor**2)
 
-    def is_perturbative(alpha_s_mz: float) -> bool:
+    def coupling(alpha_s_mz: float) -> float:
         try:
-            return (
-                running_coupling(theory_of(theory, alpha_s_mz), lowest).item() <= _LARGEST_COUPLING
-            )
+            return running_coupling(theory_of(theory, alpha_s_mz), lowest).item()
         except EvolutionError:
-            return False
+            return math.inf
 
-    fixed = fixed_alpha_s(fit)
-    steps = round((_SEARCH[1] - _LEAST_UPPER_LIMIT) / 0.005)
-    for high in [fixed] if fixed else [_SEARCH[1] - 0.005 * k for k in range(steps + 1)]:
-        if is_perturbative(high):
-            return fixed or _SEARCH[0], high
+    steps = round((_HIGHEST - _LEAST_UPPER_LIMIT) / 0.005)
+    limits = [(_HIGHEST - 0.005 * k, _LARGEST_COUPLING) for k in range(steps + 1)]
+    if by_flavour(theory):
+        limits += [(high, _LARGEST_AT_CHARM) for high in _LOWER_LIMITS]
+    if fixed := fixed_alpha_s(fit):
+        low, limits = fixed, [(fixed, limits[-1][1])]
+    for high, largest in limits:
+        if coupling(high) <= largest:
+            return low, high
     raise InputError(
         f"theory: the coupling nears its Landau pole at mu_R2 = {lowest:.3g} GeV2; raise "
         "data.q2_min, moments.scales, fit.q2 or theory.renormalisation_factor."

@@ -1,39 +1,83 @@
-"""Higher twist: a term h(x) / Q2 per channel."""
+"""Higher twist: F becomes F (1 + H(x) / ((1-x) Q2)), with H linear between knots.
+
+The 1 / (1-x) lets the term grow towards the resonances, as 1 / W2 does.
+"""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from fitter.card.settings import TheorySettings, by_flavour
+from fitter.datasets.channels import CHANNELS
 from fitter.model.nuisances import NuisanceBlock
 from fitter.moments.layer import IntegrationLayer
 from fitter.moments.windows import Window
 
-KNOTS = np.array([0.0, 0.2, 0.4, 0.6, 0.8])
+TWIST = "higher twist"
 
-# F of a channel at these x, for the scale of the fit.
-LeadingTerm = Callable[[str, Tensor], Tensor]
-
-
-def hats(x: np.ndarray, knots: np.ndarray) -> Tensor:
-    """(knot, x...): the functions that are 1 at one knot, 0 at the others and linear between."""
-    return torch.tensor(np.array([np.interp(x, knots, unit) for unit in np.eye(len(knots))]))
+_WIDE_KNOTS = np.array([0.0, 0.2, 0.4, 0.6, 0.8])
+_CLOSE_KNOTS = np.arange(1, 10) / 10
+_DEUTERON_SHARE = 0.25  # of the prior
 
 
-def twist_block(windows: Sequence[Window], leading: LeadingTerm, prior: float) -> NuisanceBlock:
-    """The moments of h / Q2, with h(x) = F(x) H(x) / (1-x) and H linear between the knots.
+class Twist(NamedTuple):
+    """One function H. It adds H / ((1-x) Q2) times `acts_on` (F_p, F_n) to the two nucleons."""
 
-    The 1 / (1-x) lets the term grow towards the resonances, as 1 / W2 does.
-    """
+    name: str
+    knots: np.ndarray
+    acts_on: Tensor
+    prior: float
+
+    def shapes(self, x: np.ndarray, q2: np.ndarray | float) -> Tensor:
+        """(knot, x...): the relative change of F per unit of H at each knot."""
+        # Without a knot at x = 0, H vanishes there.
+        knots = np.union1d(0.0, self.knots)
+        hats = [np.interp(x, knots, knots == knot) for knot in self.knots]
+        return torch.tensor(np.array(hats) / ((1 - x) * q2))
+
+    def block(self, columns: Tensor) -> NuisanceBlock:
+        labels = tuple(f"H({knot:.1f})" for knot in self.knots)
+        return NuisanceBlock(self.name, labels, columns, self.prior, tuple(self.knots.tolist()))
+
+
+def twists(theory: TheorySettings, channels: Sequence[str]) -> list[Twist]:
+    """One H for all targets and a smaller one for the deuteron, or else one per fitted channel."""
+    prior = theory.higher_twist_prior
+    if not theory.higher_twist:
+        return []
+    if by_flavour(theory):
+        # The deuteron is the mean of the nucleons, so its own term is twice that on the neutron.
+        both, deuteron = torch.tensor([[[1, 0], [0, 1]], [[0, 0], [1, 1]]], dtype=torch.float64)
+        return [
+            Twist(TWIST, _CLOSE_KNOTS, both, prior),
+            Twist(f"{TWIST}, deuteron", _CLOSE_KNOTS, deuteron, _DEUTERON_SHARE * prior),
+        ]
+    contents = {
+        name: torch.tensor([CHANNELS[name].proton, CHANNELS[name].neutron], dtype=torch.float64)
+        for name in channels
+    }
+    return [
+        Twist(f"{TWIST}, {name}", _WIDE_KNOTS, torch.outer(c, c) / (c @ c), prior)
+        for name, c in contents.items()
+    ]
+
+
+def twist_blocks_by_channel(
+    theory: TheorySettings, windows: Sequence[Window], leading: Callable[[str, Tensor], Tensor]
+) -> list[NuisanceBlock]:
+    """The singlet model's blocks. `leading` gives the F of a channel at the scale of the fit."""
     channels = list(dict.fromkeys(window.channel for window in windows))
-    rows = []
-    for window in windows:
-        inner = [knot for knot in KNOTS if window.x0 < knot < window.x1]
+
+    def columns(twist: Twist, channel: str, window: Window) -> Tensor:
+        inner = [knot for knot in twist.knots if window.x0 < knot < window.x1]
         layer = IntegrationLayer(window.weights, [window.x0, *inner, window.x1], window.q2)
-        terms = hats(layer.x.numpy(), KNOTS) * leading(window.channel, layer.x) / (1 - layer.x)
-        block = terms.new_zeros(window.count, len(channels), len(KNOTS))
-        block[:, channels.index(window.channel)] = layer.weights @ terms.T / window.q2
-        rows.append(block.flatten(1))
-    labels = tuple(f"H({knot:g}), {channel}" for channel in channels for knot in KNOTS)
-    return NuisanceBlock("higher twist", labels, torch.cat(rows), prior)
+        terms = twist.shapes(layer.x.numpy(), window.q2) * leading(channel, layer.x)
+        return (window.channel == channel) * layer.weights @ terms.T
+
+    return [
+        twist.block(torch.cat([columns(twist, channel, window) for window in windows]))
+        for twist, channel in zip(twists(theory, channels), channels, strict=False)
+    ]

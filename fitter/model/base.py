@@ -1,0 +1,139 @@
+"""What every model of the partons offers to the fits."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from evolution import CouplingTable, EvolutionError, StructureFunctionTable, evolve_moments
+from fitter.base.errors import InputError
+from fitter.card.settings import FitSettings, TheorySettings
+from fitter.card.theory import theory_of
+from fitter.model.nuisances import Constraint
+
+Shapes = dict[str, Callable[[Tensor], Tensor]]
+InAlphaS = Callable[[Tensor], Tensor]
+
+
+class Domain(NamedTuple):
+    """Where predictions are needed."""
+
+    x_min: float
+    q2_min: float
+    q2_max: float
+
+
+def _last_index(table: InAlphaS, index: int, alpha_s: Tensor) -> Tensor:
+    return table(alpha_s)[..., index]
+
+
+class Model(ABC):
+    """Partons at mu_F^2 = `q2` that are linear in `size` parameters, for alpha_s(MZ) in `range`.
+
+    `columns` place each parton's parameters. The gluon's first ones have the `gluon_names`, and
+    mean what those say at `named_q2`. Shapes and tables have one row per *coefficient* of the
+    families; `coefficients` makes those from the parameters.
+    """
+
+    q2: float
+    named_q2: float
+    range: tuple[float, float]
+    gluon_names: list[str]
+    table_nodes: int
+
+    def __init__(self, theory: TheorySettings, fit: FitSettings, domain: Domain) -> None:
+        self.theory, self.fit, self.domain = theory, fit, domain
+        self.columns: dict[str, slice] = {}
+        self.size = 0
+        self.constraints: tuple[Constraint, ...] = ()
+        self._families: Shapes = {}
+        self._reported: dict[str, dict[str, InAlphaS]] = {}
+
+    def _add_family(self, name: str, family: Callable[[Tensor], Tensor]) -> None:
+        count = len(family(torch.tensor([0.5], dtype=torch.float64)))
+        self._families[name], self.columns[name] = family, slice(self.size, self.size + count)
+        self.size += count
+
+    def _mixture(self, **shares: float) -> Callable[[Tensor], Tensor]:
+        """x f(x) as (coefficient, x) for a sum of the families, where this model has them."""
+
+        def rows(x: Tensor) -> Tensor:
+            values = x.new_zeros(self.size, len(x))
+            for name in shares.keys() & self._families.keys():
+                values[self.columns[name]] = shares[name] * self._families[name](x)
+            return values
+
+        return rows
+
+    @abstractmethod
+    def flavours(self) -> Shapes:
+        """The proton's partons by flavour."""
+
+    @abstractmethod
+    def combinations(self) -> Shapes:
+        """Those of the singlet, the gluon and the nonsinglet (u - d) / 6 that are fitted."""
+
+    def coefficients(self, alpha_s: Tensor) -> Tensor:
+        """(alpha_s..., coefficient, parameter)."""
+        return torch.eye(self.size, dtype=torch.float64).expand(*alpha_s.shape, -1, -1)
+
+    @property
+    def is_fixed(self) -> bool:
+        return self.range[0] == self.range[1]
+
+    def tabulated(self, function: InAlphaS) -> InAlphaS:
+        """A fast and differentiable stand-in for a smooth function of alpha_s."""
+        try:
+            if not self.is_fixed:
+                return CouplingTable(function, *self.range, self.table_nodes)
+            value = function(torch.tensor(self.range[:1], dtype=torch.float64))[0]
+        except EvolutionError as error:
+            raise InputError(f"fit: {error}") from None
+        return lambda alpha_s: value.expand(*alpha_s.shape, *value.shape)
+
+    def structure_functions(
+        self, alpha_s: Tensor, mu_r: float = 1.0, mu_f: float = 1.0
+    ) -> StructureFunctionTable:
+        """Per coefficient, with the card's scale factors multiplied by `mu_r` and `mu_f`."""
+        factors = {
+            "renormalisation_factor": mu_r * self.theory.renormalisation_factor,
+            "factorisation_factor": mu_f * self.theory.factorisation_factor,
+        }
+        theory = theory_of(self.theory.model_copy(update=factors), alpha_s)
+        return StructureFunctionTable(
+            self.flavours(), **self.domain._asdict(), q2_from=self.q2, theory=theory
+        )
+
+    def evolved_moments(
+        self, alpha_s: Tensor, scheme: str, orders: Sequence[int], x0: float, q2: float | Tensor
+    ) -> dict[str, Tensor]:
+        """By parton, its truncated moments as (alpha_s..., q2..., coefficient, order)."""
+        # Masses leave the partons as they are, and the DIS scheme is the massless one.
+        theory = replace(theory_of(self.theory, alpha_s), heavy_quarks="massless")
+        return evolve_moments(
+            self.combinations(), orders, x0, self.q2, q2, theory, to_scheme=scheme
+        )
+
+    def reported_moments(self, scheme: str) -> dict[str, InAlphaS]:
+        """By parton, the moments that the card asks for: alpha_s to (parameter, order)."""
+        if scheme not in self._reported:
+            fit, names = self.fit, list(self.combinations())
+
+            def at(alpha_s: Tensor) -> Tensor:
+                moments = self.evolved_moments(alpha_s, scheme, fit.orders, fit.x0, fit.q2)
+                by_parton = torch.stack([moments[name] for name in names], -1)
+                return torch.einsum("acp,acok->apok", self.coefficients(alpha_s), by_parton)
+
+            table = self.tabulated(at)
+            self._reported[scheme] = {
+                name: partial(_last_index, table, k) for k, name in enumerate(names)
+            }
+        return self._reported[scheme]
+
+    def momentum(self) -> Tensor | None:
+        """Per coefficient, the momentum above the lowest x, if all partons are described."""
+        return None
