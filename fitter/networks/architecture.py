@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from fitter.card.settings import NetworkSettings
+from fitter.card.settings import NetworkSettings, TheorySettings, by_flavour
 
 # Stored networks name these, so an entry must never change.
 _VARIABLES: dict[str, Callable[[Tensor, Tensor, float], Tensor]] = {
     "x": lambda x, q2, unit: x / unit,
     "ln x": lambda x, q2, unit: (x / unit).log(),
     "ln Q2": lambda x, q2, unit: (q2 / unit).log(),
+    "ln ln Q2": lambda x, q2, unit: (q2 / unit).log().log(),
 }
 
 
@@ -34,6 +35,12 @@ FIXED_TARGET_INPUTS = (
     Input("ln x", 1.0, -1.5, 0.9),
     Input("ln Q2", 30.0, 0.0, 1.0),
 )
+# Down to a collider's x and up to its Q2, where evolution is even in ln ln Q2.
+WORLD_INPUTS = (
+    Input("x", 1.0, 0.25, 0.3),
+    Input("ln x", 1.0, -3.5, 2.0),
+    Input("ln ln Q2", 0.09, math.log(6), 1 / 3.5),
+)
 
 
 @dataclass(frozen=True)
@@ -51,10 +58,12 @@ class Architecture:
     channels: tuple[str, ...]
 
     @classmethod
-    def of(cls, settings: NetworkSettings) -> "Architecture":
+    def of(cls, settings: NetworkSettings, theory: TheorySettings) -> "Architecture":
         """For new networks. Stored ones bring their own."""
-        channels = ("isoscalar", "nonsinglet")
-        return cls(settings.hidden, settings.prior_width, FIXED_TARGET_INPUTS, 3, channels)
+        inputs, first = (
+            (WORLD_INPUTS, "proton") if by_flavour(theory) else (FIXED_TARGET_INPUTS, "isoscalar")
+        )
+        return cls(settings.hidden, settings.prior_width, inputs, 3, (first, "nonsinglet"))
 
     def packed(self) -> dict[str, Any]:
         return asdict(self)
@@ -97,3 +106,12 @@ class Architecture:
         # tanh(z) = 2 sigmoid(2 z) - 1, which is several times faster on CPUs.
         units = torch.sigmoid((2 * first).contiguous() @ self.features(x, q2))
         return (2 * (output @ units)[..., 0, :] - output.sum(-1) + constant) * self.envelope(x)
+
+    def jacobian(self, weights: Tensor, x: Tensor, q2: Tensor) -> Tensor:
+        """d(channel) / d(its own weights): (..., channel, weight, point)."""
+        first, output, _ = self.split(weights)
+        features, envelope = self.features(x, q2), self.envelope(x)
+        units = 2 * torch.sigmoid((2 * first).contiguous() @ features) - 1
+        slopes = (1 - units**2) * output.mT * envelope
+        of_first = (features[:, None] * slopes[..., None, :, :]).flatten(-3, -2)
+        return torch.cat([of_first, units * envelope, envelope.expand_as(units[..., :1, :])], -2)

@@ -8,7 +8,7 @@ import torch
 from fitter.base.errors import InputError
 from fitter.base.parallel import Progress, Workers
 from fitter.card.card import Card
-from fitter.card.settings import NetworkSettings
+from fitter.card.settings import NetworkSettings, TheorySettings
 from fitter.datasets.dataset import Dataset
 from fitter.networks.architecture import Architecture
 from fitter.networks.ensemble import Ensemble, outliers
@@ -27,12 +27,14 @@ def part_names(replicas: int) -> list[str]:
     return [SCALED_DATA, *chunk_names(replicas)]
 
 
-def architecture_of(parts: Parts, settings: NetworkSettings) -> Architecture:
+def architecture_of(
+    parts: Parts, settings: NetworkSettings, theory: TheorySettings
+) -> Architecture:
     """That of the stored networks, which any further ones must share."""
     stored = {Architecture.unpacked(notes["architecture"], settings) for _, notes in parts.values()}
     if len(stored) > 1:
         raise InputError("ensemble: its files hold different kinds of network; train anew.")
-    return stored.pop() if stored else Architecture.of(settings)
+    return stored.pop() if stored else Architecture.of(settings, theory)
 
 
 def train_missing(
@@ -73,5 +75,5 @@ def ensemble_of(parts: Parts, card: Card) -> Ensemble:
         index,
         set_aside,
         float(np.median(last_gain[index])),
-        architecture_of(parts, card.networks),
+        architecture_of(parts, card.networks, card.theory),
     )

@@ -16,8 +16,10 @@ from torch import Tensor
 from fitter.base.errors import InputError
 from fitter.base.parallel import one_thread
 from fitter.card.card import Card
+from fitter.card.settings import networks_describe
+from fitter.datasets.channels import in_terms_of
 from fitter.datasets.coverage import Coverage
-from fitter.datasets.dataset import Dataset
+from fitter.datasets.dataset import Dataset, needs_qcd_factor
 from fitter.datasets.replicas import pulls
 from fitter.networks.architecture import Architecture
 from fitter.networks.measurement import Measurement
@@ -71,9 +73,11 @@ class Ensemble:
     def __call__(self, x: Tensor, q2: Tensor) -> Tensor:
         """The massless F_d and F_p - F_d at points (x, q2): (replica, channel, point).
 
-        F is F2, or 2 x g1.
+        F is F2, or 2 x g1. With partons by flavour it is as measured, and not massless.
         """
-        return torch.cat([networks_of(self)(block, x, q2) for block in self._blocks(len(x))])
+        return torch.stack(
+            [channel_function(self, n)(x, q2) for n in ("isoscalar", "nonsinglet")], 1
+        )
 
     def subset(self, rows: np.ndarray) -> Ensemble:
         """The replicas at these positions."""
@@ -87,8 +91,12 @@ class Ensemble:
         return Coverage(self.dataset)
 
     def _predictions(self, dataset: Dataset, target_mass: bool | None) -> Iterator[np.ndarray]:
-        with_mass = self.card.theory.target_mass if target_mass is None else target_mass
-        measurement = Measurement(dataset, networks_of(self).channels, with_mass)
+        if (needs_qcd_factor(dataset) & (dataset.factor == 1)).any():
+            raise InputError(
+                "networks hold F2, and not a collider's cross section; take such points from "
+                "ensemble.dataset, where they have their factors."
+            )
+        measurement = measurement_of(self, dataset, target_mass)
         for block in self._blocks(measurement.nodes.size):
             yield measurement.predict(networks_of(self), block)
 
@@ -166,7 +174,7 @@ class Ensemble:
             )
         if target not in ("p", "d", "n", "d/p"):
             raise InputError(f'target = {target!r} is not known; use "p", "d", "n" or "d/p".')
-        if target_mass and not self.card.theory.target_mass:
+        if target_mass and not networks_describe(self.card.theory):
             raise InputError(
                 "this ensemble was trained without target mass; leave that argument out."
             )
@@ -192,14 +200,34 @@ class Ensemble:
 
 
 def networks_of(ensemble: Ensemble) -> Architecture:
-    return ensemble._stored or Architecture.of(ensemble.card.networks)
+    return ensemble._stored or Architecture.of(ensemble.card.networks, ensemble.card.theory)
 
 
 def noise_of(ensemble: Ensemble) -> ReplicaNoise:
-    return ReplicaNoise(ensemble.dataset, ensemble.card.networks.seed)
+    return ReplicaNoise(
+        ensemble.dataset, ensemble.card.networks.seed, ensemble.card.networks.paired
+    )
+
+
+def measurement_of(
+    ensemble: Ensemble, dataset: Dataset, target_mass: bool | None = None
+) -> Measurement:
+    described = networks_describe(ensemble.card.theory)
+    if described == "measured" and target_mass is False:
+        raise InputError(
+            "these networks describe F2 as measured, target mass included; leave that argument out."
+        )
+    with_mass = described != "measured" and (described if target_mass is None else target_mass)
+    return Measurement(dataset, networks_of(ensemble).channels, bool(with_mass))
 
 
 def channel_function(ensemble: Ensemble, name: str) -> Callable[[Tensor, Tensor], Tensor]:
     """The map from points (x, q2) to one channel's values (replica, point)."""
-    position = networks_of(ensemble).channels.index(name)
-    return lambda x, q2: ensemble(x, q2)[:, position]
+    networks = networks_of(ensemble)
+    shares = torch.tensor(in_terms_of(networks.channels, name))[:, None]
+
+    def values(x: Tensor, q2: Tensor) -> Tensor:
+        blocks = ensemble._blocks(len(x))
+        return torch.cat([(shares * networks(block, x, q2)).sum(1) for block in blocks])
+
+    return values

@@ -45,11 +45,23 @@ class Measurement:
         """The measured points by each replica's networks."""
         return self.measure(architecture(weights.double(), *self.flat_nodes()))
 
+    def _at_sites(self, at_nodes: Tensor) -> Tensor:
+        return (at_nodes.unflatten(-1, self.nodes.shape) * torch.tensor(self.rule)).sum(-2)
+
+    def _mixing(self) -> "Mixing":
+        return Mixing(torch.tensor(self.numerator), torch.tensor(self.denominator))
+
     def measure(self, at_nodes: Tensor) -> np.ndarray:
         """The measured points, from the functions (..., channel, flat node)."""
-        channels = (at_nodes.unflatten(-1, self.nodes.shape) * torch.tensor(self.rule)).sum(-2)
-        mixing = Mixing(torch.tensor(self.numerator), torch.tensor(self.denominator))
-        return mixing(channels).numpy()[..., self.site_of_point] * self.factor
+        at_sites = self._mixing()(self._at_sites(at_nodes))
+        return at_sites.numpy()[..., self.site_of_point] * self.factor
+
+    def jacobian(self, architecture: Architecture, weights: Tensor) -> Tensor:
+        """d(measured points) / d(weights): (replica, point, channel x weight)."""
+        nodes = self.flat_nodes()
+        slopes = self._mixing().slopes(self._at_sites(architecture(weights, *nodes)))
+        at_sites = slopes[:, :, None] * self._at_sites(architecture.jacobian(weights, *nodes))
+        return at_sites.flatten(1, 2).mT[:, self.site_of_point] * torch.tensor(self.factor)[:, None]
 
 
 class Mixing:

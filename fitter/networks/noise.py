@@ -1,6 +1,6 @@
 """The random numbers behind the replicas, as a value that training hands on."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,21 +17,28 @@ class ReplicaNoise:
 
     dataset: Dataset
     seed: int
+    paired: bool
+
+    def _drawn(self, draw: Callable[..., np.ndarray], indices: range) -> np.ndarray:
+        if not self.paired:
+            return draw(self.dataset, self.seed, indices, Purpose.NOISE)
+        pair, is_second = np.divmod(indices, 2)
+        draws = draw(self.dataset, self.seed, range(pair[0], pair[-1] + 1), Purpose.NOISE)
+        return draws[pair - pair[0]] * (1 - 2 * is_second)[:, None]
 
     def pseudo_data(self, indices: range) -> np.ndarray:
-        return self.dataset.value + fluctuations(self.dataset, self.seed, indices, Purpose.NOISE)
+        return self.dataset.value + self._drawn(fluctuations, indices)
 
     def blocks(self, index: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """A mask over `index`, and those replicas' unit draws for the points and the sources."""
         for start in range(0, index.max() + 1, _BLOCK):
             here = (start <= index) & (index < start + _BLOCK)
-            indices = range(start, min(start + _BLOCK, index.max() + 1))
-            draws = unit_draws(self.dataset, self.seed, indices, Purpose.NOISE)
+            draws = self._drawn(unit_draws, range(start, min(start + _BLOCK, index.max() + 1)))
             yield here, draws[index[here] - start]
 
     def of_sources(self, index: np.ndarray) -> np.ndarray:
         """Unit draws (replica, source)."""
-        return source_draws(self.dataset, self.seed, range(index.max() + 1), Purpose.NOISE)[index]
+        return self._drawn(source_draws, range(index.max() + 1))[index]
 
     def of_priors(self, index: np.ndarray, count: int) -> np.ndarray:
         """Unit draws (replica, prior) for the priors of a fit."""

@@ -18,6 +18,10 @@ _DAMPING_AFTER_SUCCESS = 0.3
 _DAMPING_AFTER_FAILURE = 4.0
 _DAMPING_RANGE = (0.1, 1e12)
 _JITTER = 2e-6  # of the diagonal, to outweigh float32 rounding in the Cholesky factor
+# With many sources, the weak ones are left out of the Gauss-Newton matrix. That only shortens a
+# step by their strength squared: the loss and its gradient keep them all.
+_MANY_SOURCES = 150
+_WEAK_SOURCE = 0.1
 
 
 class _State(NamedTuple):
@@ -60,7 +64,9 @@ class Optimiser:
         self._mixing = Mixing(moved(measurement.numerator), moved(measurement.denominator))
         self._first_site = measurement.first_site
         self._root, self._basis = moved(chi2.root), moved(chi2.basis)
-        self._sources = moved(chi2.basis * chi2.strength)
+        self._has_many_sources = len(chi2.strength) > _MANY_SOURCES
+        strong = (chi2.strength**2 > _WEAK_SOURCE) | (not self._has_many_sources)
+        self._sources = moved((chi2.basis * chi2.strength)[:, strong])
         self._shrink = moved(1 - (1 - chi2.strength**2).sqrt())
 
     def _whiten(self, values: Tensor) -> Tensor:
@@ -104,6 +110,13 @@ class Optimiser:
         out[:, :, -1] = self._rule.sum(0) * sensitivity
         return out.flatten(1, 2)
 
+    def _along_sources(self, jacobian: Tensor) -> Tensor:
+        if not self._has_many_sources:
+            return jacobian @ self._sources
+        by_channel = jacobian.unflatten(1, (len(self._first_site), -1)).unbind(1)
+        pairs = zip(by_channel, self._first_site, strict=True)
+        return torch.cat([part[..., site:] @ self._sources[site:] for part, site in pairs], 1)
+
     def _factorise(self, jacobian: Tensor, damping: Tensor, space: _Workspace) -> Tensor:
         """The Cholesky factor of the damped Gauss-Newton matrix, built in its lower half only."""
         size, hessian = self._architecture.size, space.hessian
@@ -112,7 +125,7 @@ class Optimiser:
             reached = jacobian[:, :end, site:]
             hessian[:, start:end, :end] = reached[:, start:] @ reached.mT
         hessian.diagonal(0, -2, -1).mul_(1 + _JITTER).add_(1 + damping[:, None])
-        along_sources = jacobian @ self._sources
+        along_sources = self._along_sources(jacobian)
         hessian.baddbmm_(along_sources, along_sources.mT, alpha=-1)
         status = torch.empty_like(damping, dtype=torch.int32)
         torch.linalg.cholesky_ex(hessian.mT, upper=True, out=(space.lower.mT, status))

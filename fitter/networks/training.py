@@ -44,7 +44,7 @@ class Trainer:
     def __post_init__(self) -> None:
         self.measurement = Measurement(self.dataset, self.architecture.channels, self.target_mass)
         self.chi2 = SiteChi2(self.dataset, self.measurement)
-        self.noise = ReplicaNoise(self.dataset, self.settings.seed)
+        self.noise = ReplicaNoise(self.dataset, self.settings.seed, self.settings.paired)
 
     def anchors(self, indices: range, purpose: Purpose) -> torch.Tensor:
         """Each replica's own draw from the prior."""
