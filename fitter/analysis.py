@@ -12,14 +12,20 @@ from fitter.base.errors import InputError
 from fitter.base.parallel import Progress, Workers, no_progress, one_thread
 from fitter.card.card import Card
 from fitter.card.file import anchored, read_card
+from fitter.card.settings import by_flavour, networks_describe
 from fitter.datasets.assemble import uncut_data
-from fitter.datasets.coverage import Coverage
 from fitter.datasets.dataset import Dataset
 from fitter.datasets.replicas import rescaled
 from fitter.datasets.selection import select
+from fitter.fit.at_points import fit_points, for_networks
+from fitter.fit.budget import Influence
 from fitter.fit.moments_fit import fit_moments
-from fitter.fit.plan import check_replicas, plan_fit
+from fitter.fit.plan import check_replicas, plan_moments_fit, plan_points_fit
+from fitter.fit.points_fit import points_result
 from fitter.fit.result import Result
+from fitter.fit.solution import Fitted
+from fitter.model.at_points import model_for
+from fitter.model.in_windows import Prediction
 from fitter.moments.integrate import Moments
 from fitter.networks.assembly import Parts, architecture_of, ensemble_of, part_names, train_missing
 from fitter.networks.ensemble import Ensemble
@@ -43,27 +49,41 @@ def cut(uncut: Dataset, card: Card) -> Dataset:
     return select(uncut, card.data, card.theory)
 
 
-def check_training(dataset: Dataset, card: Card, workers: Workers | None) -> None:
+def check_training(dataset: Dataset, card: Card, workers: Workers | None) -> Prediction:
     """Try what can fail before training. Too few replicas are no fault yet: more can be added."""
     with one_thread():
-        plan_fit(Coverage(dataset), card.theory, card.moments, card.fit)
+        prediction = plan_moments_fit(dataset, card.theory, card.moments, card.fit)
     check_device(card.networks.device)
     if workers:
         workers.check()
+    return prediction
 
 
 def check_analysis(dataset: Dataset, card: Card, workers: Workers | None = None) -> None:
     """Try all that can fail before training and a fit."""
-    with one_thread():
-        prediction = plan_fit(Coverage(dataset), card.theory, card.moments, card.fit)
-        check_replicas(card.networks.replicas, prediction.windows)
-        check_training(dataset, card, workers)
+    with one_thread(), torch.no_grad():
+        if card.fit.method == "points":
+            plan_points_fit(dataset, card.theory, card.fit)
+            return
+        prediction = check_training(dataset, card, workers)
+        check_replicas(card.networks.replicas, prediction.windows, card.moments.covariance)
         prediction.prepare()
 
 
 def _store(dataset: Dataset, card: Card, folder: Path | None) -> ChunkStore:
-    identity = training_digest(card.networks, card.theory.target_mass, dataset.digest())
+    identity = training_digest(card.networks, networks_describe(card.theory), dataset.digest())
     return ChunkStore(folder, identity)
+
+
+def _trainer(parts: Parts, dataset: Dataset, card: Card) -> Trainer:
+    architecture = architecture_of(parts, card.networks, card.theory)
+    networks = architecture, card.networks, networks_describe(card.theory) is True
+    if SCALED_DATA in parts:
+        return Trainer(Dataset.unpacked(*parts[SCALED_DATA]), *networks)
+    if by_flavour(card.theory):
+        points = fit_points(model_for(card.theory, card.fit, dataset), dataset)
+        return Trainer(for_networks(points), *networks)
+    return Trainer(rescaled(dataset, first_fit(dataset, *networks)), *networks)
 
 
 def _completed(
@@ -76,13 +96,8 @@ def _completed(
 ) -> Ensemble:
     """The ensemble of the stored `parts`. Training runs only if some are missing."""
     if not set(part_names(card.networks.replicas)) <= set(parts):
-        networks = architecture_of(parts, card.networks), card.networks, card.theory.target_mass
-        with one_thread():
-            if SCALED_DATA in parts:
-                scaled = Dataset.unpacked(*parts[SCALED_DATA])
-            else:
-                scaled = rescaled(dataset, first_fit(dataset, *networks))
-            trainer = Trainer(scaled, *networks)
+        with one_thread(), torch.no_grad():
+            trainer = _trainer(parts, dataset, card)
         parts = train_missing(trainer, parts, store, workers or Workers(), progress)
     return ensemble_of(parts, card)
 
@@ -117,12 +132,36 @@ def _train_in(
     return _completed(parts, store, dataset, card, workers, progress)
 
 
-def _fit_in(folder: RunFolder, ensemble: Ensemble) -> Result:
-    result, moments = fit_moments(ensemble, ensemble.card)
-    labels = {"labels": moments.labels.to_dict("list")}
-    write_arrays(folder.moments, {"replicas": moments.replicas.numpy()}, labels)
-    folder.write("result.json", result.as_dict())
-    return result
+def fit(card: Card, dataset: Dataset, ensemble: Ensemble | None) -> Fitted:
+    """The card's fit: of the `ensemble` if there is one, and otherwise of the points."""
+    if card.fit.method == "points":
+        data = dataset if ensemble is None else ensemble.dataset
+        return points_result(data, card.theory, card.fit, is_scaled=ensemble is not None)
+    assert ensemble is not None
+    return fit_moments(ensemble, card.theory, card.moments, card.fit)
+
+
+def _analyse_in(
+    folder: RunFolder,
+    card: Card,
+    uncut: Dataset,
+    workers: Workers | None,
+    progress: Progress,
+    source: RunFolder | None = None,
+) -> tuple[Fitted, Ensemble | None]:
+    """Train if need be, fit, and store the outcome in a claimed folder."""
+    ensemble = None
+    if card.fit.method == "moments":
+        ensemble = _train_in(folder, card, uncut, workers, progress, source)
+    fitted = fit(card, cut(uncut, card), ensemble)
+    if fitted.moments is None:
+        record(folder, card, uncut)
+    else:
+        labels = {"labels": fitted.moments.labels.to_dict("list")}
+        write_arrays(folder.moments, {"replicas": fitted.moments.replicas.numpy()}, labels)
+    write_arrays(folder.influence, *fitted.influence.packed())
+    folder.write("result.json", fitted.result.as_dict())
+    return fitted, ensemble
 
 
 def train(
@@ -134,6 +173,8 @@ def train(
 ) -> Ensemble:
     """Train networks on replicas of the card's data. With `out`, store them and resume there."""
     card = as_card(card)
+    if card.fit.method == "points":
+        raise InputError('fit.method = "points" trains nothing; use `truncmom run`, or remove it.')
     uncut = uncut_data(card.data, card.theory)
     check_training(dataset := cut(uncut, card), card, workers)
     if out is None:
@@ -150,8 +191,8 @@ def extract(ensemble: Ensemble, **sections: Mapping[str, Any]) -> Result:
     `extract(ensemble, theory={"order": "nnlo"})`.
     """
     card = ensemble.card.changed(**sections)
-    _refuse_retraining(card.differences(ensemble.card))
-    return fit_moments(ensemble, card)[0]
+    _refuse_retraining(card.differences(ensemble.card), card)
+    return fit(card, ensemble.dataset, ensemble).result
 
 
 def run(
@@ -169,24 +210,30 @@ def run(
     uncut = uncut_data(card.data, card.theory)
     check_analysis(dataset := cut(uncut, card), card, workers)
     if out is None:
-        return extract(train_in_memory(dataset, card, workers, progress))
+        return analyse(card, dataset, workers, progress).result
     folder = RunFolder(out)
     with folder.claimed(card, uncut.packed()):
-        ensemble = _train_in(folder, card, uncut, workers, progress)
-        result = _fit_in(folder, ensemble)
-        report_on(folder, result, ensemble)
-    return result
+        fitted, ensemble = _analyse_in(folder, card, uncut, workers, progress)
+        report_on(folder, card, fitted.result, ensemble)
+    return fitted.result
 
 
-def needs_training(key: str) -> bool:
-    return key.startswith(("data.", "networks.")) or key in (
-        "theory.target_mass",
-        "theory.polarised",
-    )
+def analyse(
+    card: Card, dataset: Dataset, workers: Workers | None, progress: Progress = no_progress
+) -> Fitted:
+    """The whole analysis of a `dataset` that is already cut, with nothing stored."""
+    trains = card.fit.method == "moments"
+    return fit(card, dataset, train_in_memory(dataset, card, workers, progress) if trains else None)
 
 
-def _refuse_retraining(changed: list[str]) -> None:
-    if keys := [key for key in changed if needs_training(key)]:
+def needs_training(key: str, card: Card) -> bool:
+    if key == "theory.target_mass":
+        return not by_flavour(card.theory)
+    return key.startswith(("data.", "networks.")) or key in ("theory.partons", "theory.polarised")
+
+
+def _refuse_retraining(changed: list[str], card: Card) -> None:
+    if keys := [key for key in changed if needs_training(key, card)]:
         raise InputError(
             f"{', '.join(keys)}: the ensemble was trained with another value; remove the change, "
             "or train anew with `truncmom run`."
@@ -215,23 +262,40 @@ def refit(
         for key in card.differences(stored)
         if key not in ("networks.replicas", "networks.device")
     ]
-    if (
-        "data.sets" in changed
-        and cut(uncut_data(card.data, card.theory), card).digest() == cut(uncut, stored).digest()
-    ):
-        changed.remove("data.sets")  # the same tables in another place
-    _refuse_retraining(changed)
+    if "data.sets" in changed or "theory.partons" in changed:
+        reread = uncut_data(card.data, card.theory)
+        if "data.sets" in changed and cut(reread, card).digest() == cut(uncut, stored).digest():
+            changed.remove("data.sets")  # the same tables in another place
+        else:
+            uncut = reread
+    borrows = card.fit.method == stored.fit.method == "moments"
+    if borrows:
+        _refuse_retraining(changed, card)
     check_analysis(cut(uncut, card), card, workers)
     folder = source if out is None else RunFolder(out)
     with folder.claimed(card, uncut.packed(), refit=out is None):
-        borrowed_from = None if out is None else source
-        return _fit_in(folder, _train_in(folder, card, uncut, workers, progress, borrowed_from))
+        lender = source if borrows and out is not None else None
+        return _analyse_in(folder, card, uncut, workers, progress, lender)[0].result
+
+
+def _card_with_networks(folder: RunFolder) -> Card:
+    if (card := folder.card()).fit.method == "points":
+        raise InputError(
+            f"{folder.path}: holds a points fit, which has no networks or moments; run it with "
+            'fit.method = "moments" for those.'
+        )
+    return card
+
+
+def ensemble_if_any(run: PathLike) -> Ensemble | None:
+    return load_ensemble(run) if RunFolder(run).card().fit.method == "moments" else None
 
 
 def load_ensemble(run: PathLike) -> Ensemble:
     """The ensemble in a run folder."""
     folder = RunFolder(run)
-    card, store = folder.card(), ChunkStore.existing(folder.ensemble)
+    card = _card_with_networks(folder)
+    store = ChunkStore.existing(folder.ensemble)
     return ensemble_of({n: store.read(n) for n in part_names(card.networks.replicas)}, card)
 
 
@@ -246,11 +310,21 @@ def load_result(run: PathLike) -> Result:
 def load_moments(run: PathLike) -> Moments:
     """The moments that a run fitted."""
     load_result(run)
+    _card_with_networks(RunFolder(run))
     arrays, notes = read_arrays(RunFolder(run).moments)
     return Moments(pd.DataFrame(notes["labels"]), torch.tensor(arrays["replicas"]))
 
 
-def report_on(folder: RunFolder, result: Result, ensemble: Ensemble) -> Path:
+def load_influence(folder: RunFolder) -> Influence | None:
+    """How the folder's result follows the data's errors, if it was stored with that."""
+    try:
+        is_there = load_result(folder.path).error_budget
+        return Influence.unpacked(*read_arrays(folder.influence)) if is_there else None
+    except DamagedFileError:
+        return None
+
+
+def report_on(folder: RunFolder, card: Card, result: Result, ensemble: Ensemble | None) -> Path:
     """Write the report of a folder that is locked."""
     from fitter.report.page import write_page  # only reports need the slow import of Matplotlib
 
@@ -267,7 +341,7 @@ def report_on(folder: RunFolder, result: Result, ensemble: Ensemble) -> Path:
 
     versions = folder.manifest()["versions"]
     finished = FinishedRun(
-        result, ensemble, section("study.json"), section("closure.json"), versions
+        card, result, ensemble, section("study.json"), section("closure.json"), versions
     )
     return write_page(finished, folder.path)
 
@@ -276,12 +350,13 @@ def write_report(run: PathLike) -> Path:
     """Make report.html and the folder figures/ from a finished run."""
     folder, result = RunFolder(run), load_result(run)
     with folder.locked():
-        return report_on(folder, result, load_ensemble(run))
+        return report_on(folder, folder.card(), result, ensemble_if_any(run))
 
 
 def export(run: PathLike, out: PathLike | None = None) -> Path:
     """Write CSV files and the submission hepdata/ to `out`, by default export/ in the run."""
     from fitter.report.export import write_export
 
-    result, ensemble, fitted = load_result(run), load_ensemble(run), load_moments(run)
-    return write_export(result, ensemble, fitted, Path(out or RunFolder(run).path / "export"))
+    folder, result, ensemble = RunFolder(run), load_result(run), ensemble_if_any(run)
+    networks = (ensemble, load_moments(run)) if ensemble else None
+    return write_export(folder.card(), result, networks, Path(out or folder.path / "export"))

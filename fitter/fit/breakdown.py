@@ -7,23 +7,25 @@ import torch
 from torch import Tensor
 
 from fitter.datasets.replicas import pulls
-from fitter.fit.problem import Problem, least_squares
+from fitter.fit.measured import Measured
+from fitter.fit.problem import least_squares
 from fitter.networks.ensemble import Ensemble
 
 
-def by_window(problem: Problem, point: Tensor) -> list[dict[str, Any]]:
+def by_window(measured: Measured, point: Tensor) -> list[dict[str, Any]]:
     """Each window with its moments, their fit, and the fall in chi2 if it is left out.
 
     The windows are correlated, so these falls do not add up to the chi2.
     """
-    alpha_s, parameters = point[0], point[1:]
-    residual = problem.target - problem.design(alpha_s) @ parameters
-    reached = problem.reached(point)
+    problem, prediction, count = measured.problem, measured.prediction, len(measured.mean)
+    residual, reached = problem.residual(point), problem.reached(point)
     # Leaving a moment out is the same as giving it a free offset.
-    offsets = problem.whitener - reached @ (reached.T @ problem.whitener)
-    fitted = problem.with_nuisances(problem.prediction.matrix(alpha_s)) @ parameters
+    offsets = torch.nn.functional.pad(measured.whitener, (0, 0, 0, len(residual) - count))
+    offsets = offsets - reached @ (reached.T @ offsets)
+    missed = torch.linalg.solve_triangular(measured.whitener, residual[:count, None], upper=False)
+    fitted = measured.mean - missed[:, 0]
     entries = []
-    for window, rows in zip(problem.prediction.windows, problem.prediction.rows, strict=True):
+    for window, rows in zip(prediction.windows, prediction.rows, strict=True):
         remaining = least_squares(offsets[:, rows], residual)[1]
         entries.append(
             {
@@ -31,9 +33,10 @@ def by_window(problem: Problem, point: Tensor) -> list[dict[str, Any]]:
                 "q2": window.q2,
                 "x0": window.x0,
                 "x1": window.x1,
+                "power": window.power,
                 "chi2_drop": (residual.square().sum() - remaining).item(),
-                "measured": problem.measured[rows].tolist(),
-                "errors": problem.replicas[:, rows].std(0).tolist(),
+                "measured": measured.mean[rows].tolist(),
+                "errors": measured.errors[rows].tolist(),
                 "fitted": fitted[rows].tolist(),
                 "pulls": (residual @ offsets[:, rows] / offsets[:, rows].norm(dim=0)).tolist(),
             }
@@ -41,19 +44,24 @@ def by_window(problem: Problem, point: Tensor) -> list[dict[str, Any]]:
     return entries
 
 
-def by_data_set(problem: Problem, point: Tensor, ensemble: Ensemble) -> dict[str, float]:
+def by_data_set(
+    measured: Measured, point: Tensor, ensemble: Ensemble, to_data: Tensor
+) -> dict[str, float]:
     """How far each set's chi2 rises when the networks are made to give the fitted moments.
 
-    The networks are moved along their own replica covariance, as in a Gaussian conditioning.
+    The networks are moved along their covariance with the moments, as in a Gaussian conditioning.
     """
-    count = problem.moment_count
-    residual = problem.design(point[0]) @ point[1:] - problem.target
-    deviations = (problem.replicas - problem.measured)[:, :count] @ problem.whitener[
-        :count, :count
-    ].T
-    shift = deviations @ torch.linalg.solve(deviations.T @ deviations, residual[:count])
     dataset = ensemble.dataset
-    moved = ensemble.weighted_prediction(1 / len(ensemble) + shift.numpy())
+    missed = -measured.problem.residual(point)[: len(measured.mean)]
+    if measured.curvatures is None:
+        deviations = (measured.replicas - measured.mean) @ measured.whitener.T
+        shift = deviations @ torch.linalg.solve(deviations.T @ deviations, missed)
+        moved = ensemble.weighted_prediction(1 / len(ensemble) + shift.numpy())
+    else:
+        # The points' covariance with the moments is J H^-1 G^T, or C times the response.
+        along = (to_data.T @ (measured.whitener.T @ missed)).numpy()
+        change = dataset.uncorrelated**2 * along + dataset.shifts @ (along @ dataset.shifts)
+        moved = ensemble.predict(dataset)[0] + change
     after, before = pulls(dataset, dataset.value - moved), ensemble.pulls
     points, sources = (new**2 - old**2 for new, old in zip(after, before, strict=True))
     rises = {name: float(np.sum(points[dataset.origin == name])) for name in dataset.set_names}

@@ -1,32 +1,39 @@
 """Do the partons have enough parameters? Precise data can outgrow a card's few."""
 
+from dataclasses import replace
+
 import torch
 from scipy.special import chdtrc
 
 from fitter.card.settings import MOST_GLUON_PARAMETERS, MOST_QUARK_PARAMETERS
+from fitter.fit.measured import Measured
 from fitter.fit.minimise import Minimum
-from fitter.fit.problem import Problem, least_squares
-from fitter.model.prediction import Prediction
+from fitter.fit.problem import least_squares
+from fitter.model.in_windows import closure_prediction
 
 _SIGNIFICANCE = 0.01
 _STEP = 1e-4  # in alpha_s
 
 
-def flexibility_warnings(problem: Problem, minimum: Minimum) -> list[str]:
+def flexibility_warnings(measured: Measured, minimum: Minimum) -> list[str]:
     """Refit with one more parameter per parton, linearly in alpha_s, and see whether chi2 cares."""
-    theory, fit = problem.prediction.theory, problem.prediction.fit
+    problem = measured.problem
+    theory, fit = problem.model.theory, problem.model.fit
     more = {
-        "gluon_parameters": min(fit.gluon_parameters + 1, MOST_GLUON_PARAMETERS),
+        "gluon_parameters": min(fit.gluon_parameters + 1, MOST_GLUON_PARAMETERS[theory.partons]),
         "quark_parameters": tuple(min(n + 1, MOST_QUARK_PARAMETERS) for n in fit.quark_parameters),
     }
-    richer = Prediction(problem.prediction.windows, theory, fit.model_copy(update=more))
-    added = richer.size - problem.prediction.size
+    richer = closure_prediction(measured.prediction.windows, theory, fit.model_copy(update=more))
+    added = richer.model.size - problem.model.size
     if not 0 < added < problem.ndof:
         return []
     alpha_s = minimum.point[0]
     couplings = torch.stack([alpha_s, alpha_s - _STEP])
-    design, below = problem.whitener @ problem.with_nuisances(richer.exact_matrix(couplings))
-    if not problem.is_fixed:
+    direct = replace(
+        problem, model=richer.model, partons=lambda a: measured.whitener @ richer.exact_matrix(a)
+    )
+    design, below = direct.design(couplings)
+    if not problem.model.is_fixed:
         slope = (design - below) @ least_squares(design, problem.target)[0]
         design = torch.column_stack([design, slope / _STEP])
     fall = minimum.chi2 - least_squares(design, problem.target)[1].item()

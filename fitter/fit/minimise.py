@@ -1,4 +1,4 @@
-"""MIGRAD, HESSE and MINOS over alpha_s and the gluon's parameters, with the quarks profiled."""
+"""MIGRAD, HESSE and MINOS over alpha_s and the gluon's named parameters; all else is profiled."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,42 +11,42 @@ from torch import Tensor
 from fitter.fit.problem import Problem, least_squares
 
 ALPHA_S = "alpha_s_mz"
+# Of the correlations of Minuit's parameters. Beyond it, HESSE's differences lose their digits.
+_LARGEST_CONDITION = 2e4
 
 
 class Chi2:
-    """The chi2 of (alpha_s, gluon parameters), with its gradient from autograd."""
+    """The chi2 of the entries `free` of a point, with its gradient from autograd."""
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        self.gluon = problem.prediction.columns.get("gluon", slice(0, 0))
-        self._profiled = torch.ones(
-            problem.prediction.size + problem.nuisance.shape[1], dtype=torch.bool
-        )
-        self._profiled[self.gluon] = False
+    def __init__(self, problem: Problem, free: list[int]) -> None:
+        self._problem, self._given = problem, [index - 1 for index in free[1:]]
+        self._profiled = [index for index in range(problem.size) if index not in self._given]
 
-    def value(self, parameters: Tensor) -> Tensor:
+    def _parts(self, parameters: Tensor) -> tuple[Tensor, Tensor]:
         design = self._problem.design(parameters[0])
-        rest = self._problem.target - design[:, self.gluon] @ parameters[1:]
-        # At the quarks' optimum, their own change does not enter the gradient.
-        with torch.no_grad():
-            quarks, _ = least_squares(design[:, self._profiled], rest)
-        return (rest - design[:, self._profiled] @ quarks).square().sum()
+        return design[:, self._profiled], self._problem.target - design[
+            :, self._given
+        ] @ parameters[1:]
 
     def __call__(self, parameters: np.ndarray) -> float:
-        return self.value(torch.tensor(parameters)).item()
+        return least_squares(*self._parts(torch.tensor(parameters)))[1].item()
 
     def gradient(self, parameters: np.ndarray) -> np.ndarray:
         with torch.enable_grad():
             tracked = torch.tensor(parameters, requires_grad=True)
-            return torch.autograd.grad(self.value(tracked), tracked)[0].numpy()
+            design, rest = self._parts(tracked)
+            # At their optimum, the profiled parameters' own change does not enter the gradient.
+            profiled, _ = least_squares(design.detach(), rest.detach())
+            chi2 = (rest - design @ profiled).square().sum()
+            return torch.autograd.grad(chi2, tracked)[0].numpy()
 
 
 @dataclass(frozen=True)
 class Minimum:
-    """`point` is alpha_s followed by every linear parameter, and `covariance` is theirs.
+    """`covariance` is that of the whole `point`.
 
-    `parameters` holds Minuit's value, HESSE error and MINOS interval by name. `faults` say why
-    the minimum or its errors cannot be trusted.
+    `parameters` holds the value, error and MINOS interval of alpha_s and the gluon's named
+    parameters. `faults` say why the minimum or its errors cannot be trusted.
     """
 
     point: Tensor
@@ -72,16 +72,16 @@ def curvature(problem: Problem, point: Tensor) -> Curvature:
 
         covariance = [[0, 0], [0, (D^T D)^-1]] + (1, v) (1, v)^T / s.
     """
-    triangle = torch.linalg.qr(problem.design(point[0])).R  # D^T D = R^T R
+    triangle = torch.linalg.qr(problem.design(point[0]), mode="r").R  # D^T D = R^T R
     identity = torch.eye(len(triangle), dtype=triangle.dtype)
     root = torch.linalg.solve_triangular(triangle, identity, upper=True)
     at_fixed_coupling = torch.block_diag(root.new_zeros(1, 1), root @ root.T)
-    if problem.is_fixed:
+    if problem.model.is_fixed:
         return Curvature(problem.errordef * at_fixed_coupling, True)
 
     with torch.enable_grad():
         tracked = point.clone().requires_grad_()
-        chi2 = (problem.target - problem.design(tracked[0]) @ tracked[1:]).square().sum()
+        chi2 = problem.residual(tracked).square().sum()
         (gradient,) = torch.autograd.grad(chi2, tracked, create_graph=True)
         (row,) = torch.autograd.grad(gradient[0] / 2, tracked)
     a, b = row[0], row[1:]
@@ -89,33 +89,60 @@ def curvature(problem: Problem, point: Tensor) -> Curvature:
     schur = a - (root.T @ b).square().sum()
     is_positive = bool(schur > 0)
     if not is_positive:  # no minimum, so the error is as wide as the allowed range
-        low, high = problem.prediction.range
+        low, high = problem.model.range
         schur = a.new_tensor((high - low) ** -2)
     valley = torch.cat([v.new_ones(1), v])
     covariance = at_fixed_coupling + torch.outer(valley, valley) / schur
     return Curvature(problem.errordef * covariance, is_positive)
 
 
-def best_point(problem: Problem, alpha_s: Tensor) -> Tensor:
-    """`alpha_s` followed by the best linear parameters there."""
-    return torch.cat([alpha_s[None], problem.solve(alpha_s, problem.target)[0]])
+class Slice(NamedTuple):
+    """At each `alpha_s`: the lowest chi2, and one parameter's value and error there."""
+
+    alpha_s: Tensor
+    chi2: Tensor
+    value: Tensor
+    error: Tensor
 
 
-def minimise(problem: Problem) -> Minimum:
-    chi2 = Chi2(problem)
-    low, high = problem.prediction.range
+def along_alpha_s(problem: Problem, centre: Tensor, reach: Tensor, index: int) -> Slice:
+    """At fixed alpha_s the chi2 is a parabola in entry `index` of the point, so this is exact."""
+    grid = centre + reach * torch.linspace(-1, 1, 41, dtype=torch.float64)
+    grid = grid.clamp(*problem.model.range).unique()
+    design = problem.design(grid)
+    parameters, chi2 = least_squares(design, problem.target)
+    inverse = torch.linalg.inv(torch.linalg.qr(design, mode="r").R)[:, index - 1]
+    return Slice(grid, chi2, parameters[:, index - 1], problem.errordef**0.5 * inverse.norm(dim=-1))
+
+
+def _named_entries(problem: Problem) -> dict[str, int]:
+    start = 1 + problem.model.columns.get("gluon", slice(0, 0)).start
+    return {ALPHA_S: 0} | {name: start + k for k, name in enumerate(problem.model.gluon_names)}
+
+
+def _well_apart(entries: list[int], covariance: Tensor) -> list[int]:
+    """As many of the entries as Minuit can tell apart. Plain moments are nearly degenerate."""
+    while len(varying := [index for index in entries if covariance[index, index] > 0]) > 2:
+        own = covariance[varying][:, varying]
+        errors = own.diagonal().sqrt()
+        if torch.linalg.cond(own / torch.outer(errors, errors)) < _LARGEST_CONDITION:
+            break
+        entries = entries[:-1]
+    return entries
+
+
+def _run_minuit(problem: Problem, named: dict[str, int]) -> Minuit:
+    low, high = problem.model.range
     margin = 1e-3 * (high - low)
     alpha_s = problem.best_alpha_s(problem.target[None])[0].clamp(low + margin, high - margin)
-    start = best_point(problem, alpha_s)
-    free = [0, *(1 + index for index in range(chi2.gluon.start, chi2.gluon.stop))]
-    names = [ALPHA_S, *problem.prediction.gluon_names]
-
-    minuit = Minuit(chi2, start[free].numpy(), grad=chi2.gradient, name=names)
+    start = problem.best_point(alpha_s)
+    covariance = curvature(problem, start).covariance
+    free = _well_apart(list(named.values()), covariance)
+    chi2 = Chi2(problem, free)
+    minuit = Minuit(chi2, start[free].numpy(), grad=chi2.gradient, name=list(named)[: len(free)])
     minuit.errordef, minuit.tol = problem.errordef, 1e-3
-    minuit.errors = (
-        curvature(problem, start).covariance.diagonal()[free].sqrt().clamp(1e-6, 1e3).numpy()
-    )
-    if problem.is_fixed:
+    minuit.errors = covariance.diagonal()[free].sqrt().clamp(1e-6, 1e3).numpy()
+    if problem.model.is_fixed:
         minuit.fixed[ALPHA_S] = True
     else:
         minuit.limits[ALPHA_S] = low, high
@@ -124,29 +151,41 @@ def minimise(problem: Problem) -> Minimum:
     if minuit.valid:
         minuit.tol = 0.1
         minuit.minos()
+    return minuit
 
-    alpha_s = alpha_s.new_tensor(minuit.values[ALPHA_S])
-    linear, lowest = problem.solve(alpha_s, problem.target)
-    point = torch.cat([alpha_s[None], linear])
+
+def _profile_interval(
+    problem: Problem, point: Tensor, covariance: Tensor, index: int, lowest: Tensor
+) -> list[float]:
+    """What MINOS would give for a profiled parameter: its extremes within one `errordef`."""
+    found = along_alpha_s(problem, point[0], 1.5 * covariance[0, 0].sqrt(), index)
+    room = 1 - (found.chi2 - lowest) / problem.errordef
+    offset, half = (found.value - point[index])[room > 0], (found.error * room.sqrt())[room > 0]
+    return [(offset - half).min().item(), (offset + half).max().item()]
+
+
+def minimise(problem: Problem) -> Minimum:
+    named = _named_entries(problem)
+    minuit = _run_minuit(problem, named)
+    point = problem.best_point(problem.data.new_tensor(minuit.values[ALPHA_S]))
+    lowest = problem.residual(point).square().sum()
     covariance, is_minimum = curvature(problem, point)
-    errors = covariance.diagonal()[free].sqrt().tolist()
     parameters, faults = {}, _faults(minuit)
     if not is_minimum:
-        faults.append("chi2 does not rise on both sides of alpha_s, so the data do not fix it")
-    for name, error in zip(names, errors, strict=True):
+        faults.append("chi2 does not rise on both sides of alpha_s")
+    for name, index in named.items():
+        value, error = point[index].item(), covariance[index, index].sqrt().item()
+        if name not in minuit.parameters:
+            interval = _profile_interval(problem, point, covariance, index, lowest)
+            parameters[name] = {"value": value, "error": error, "minos": interval}
+            continue
         minos = minuit.merrors.get(name)
         hesse = 0.0 if minuit.fixed[name] else minuit.errors[name]
         if not abs(hesse - error) <= 0.05 * error:
-            faults.append(
-                f"HESSE gives {hesse:.3g} for the error of {name}, not the {error:.3g} quoted; the "
-                "data may not fix it, or fit.x0 is too high to tell the gluon's parameters apart"
-            )
+            faults.append(f"HESSE gives {hesse:.3g} for the error of {name}, not {error:.3g}")
             hesse = error
-        parameters[name] = {
-            "value": minuit.values[name],
-            "error": hesse,
-            "minos": [minos.lower, minos.upper] if minos else [-error + 0.0, error],
-        }
+        interval = [minos.lower, minos.upper] if minos else [-error + 0.0, error]
+        parameters[name] = {"value": minuit.values[name], "error": hesse, "minos": interval}
     return Minimum(point, covariance, lowest.item(), parameters, faults)
 
 

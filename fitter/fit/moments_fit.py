@@ -1,192 +1,193 @@
 """From an ensemble to a result."""
 
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from fitter.base.parallel import one_thread
-from fitter.card.card import Card
-from fitter.card.settings import FitSettings, MomentSettings, TheorySettings
+from fitter.card.settings import FitSettings, MomentSettings, TheorySettings, by_flavour
 from fitter.card.theory import closure_of
-from fitter.fit import breakdown, verdict
-from fitter.fit.expected_chi2 import expected_chi2
+from fitter.fit import breakdown, expected_chi2, remarks, verdict
+from fitter.fit.at_points import PointsFit, fit_points
+from fitter.fit.budget import Influence, error_budget, prior_variances
 from fitter.fit.flexibility import flexibility_warnings
-from fitter.fit.minimise import ALPHA_S, Chi2, Minimum, minimise
-from fitter.fit.plan import check_replicas, plan_fit
-from fitter.fit.problem import Problem, least_squares
-from fitter.fit.refits import refit_replicas
-from fitter.fit.reported import parton_moments
-from fitter.fit.result import Result, by_name
-from fitter.model.higher_twist import twist_block
+from fitter.fit.measured import Measured
+from fitter.fit.minimise import minimise
+from fitter.fit.plan import check_replicas, plan_moments_fit
+from fitter.fit.reach import points_by_set, reach_warnings
+from fitter.fit.resolution import (
+    factor_correction,
+    interpolated_moments,
+    interpolation_block,
+    resolution,
+)
+from fitter.fit.result import Result, goodness_of_fit
+from fitter.fit.solution import Fitted, Solution
+from fitter.model.at_points import model_for
+from fitter.model.higher_twist import twist_blocks_by_channel
+from fitter.model.in_windows import ClosurePrediction, closure_prediction
+from fitter.model.scale_shifts import SCALES
 from fitter.moments.integrate import Moments, integrate, window_moments
+from fitter.moments.response import response_of
 from fitter.networks.ensemble import Ensemble, channel_function, noise_of
 
-_ERRORS_ARE_EXPERIMENTAL = (
-    "Errors are experimental only. The choice of data and theory can move the result by more; "
-    "`truncmom study` measures by how much."
-)
+_REPLICAS_FOR_RESPONSE = 100  # where the response serves only as a check
+
+
+@dataclass(frozen=True, eq=False)
+class MomentsProblem:
+    """The `moments` as `measured`, their response `to_data`, and the fit of the `points`.
+
+    The moments of that fit's prediction are `exact`, and `interpolated` by the networks.
+    """
+
+    measured: Measured
+    moments: Moments
+    to_data: Tensor
+    points: PointsFit
+    exact: Tensor
+    interpolated: Tensor
 
 
 def set_up(
     ensemble: Ensemble, theory: TheorySettings, settings: MomentSettings, fit: FitSettings
-) -> tuple[Problem, Moments]:
-    prediction = plan_fit(ensemble.coverage, theory, settings, fit)
-    check_replicas(len(ensemble), prediction.windows)
-    moments = window_moments(ensemble, prediction.windows)
+) -> MomentsProblem:
+    dataset, by_curvature = ensemble.dataset, settings.covariance == "gauss_newton"
+    prediction = plan_moments_fit(dataset, theory, settings, fit)
+    windows = prediction.windows
+    check_replicas(len(ensemble), windows, settings.covariance)
+    model = model_for(theory, fit, dataset, min(window.x0 for window in windows))
+    points = fit_points(model, dataset, is_scaled=True)
 
-    def leading(channel: str, x: Tensor) -> Tensor:
-        return channel_function(ensemble, channel)(x, torch.full_like(x, fit.q2)).mean(0)
+    first = np.arange(len(ensemble))[: None if by_curvature else _REPLICAS_FOR_RESPONSE]
+    response = response_of(ensemble.subset(first), windows)
+    moments = window_moments(ensemble, windows)
+    corrected = moments.replicas + factor_correction(points, dataset, response.to_data)
 
-    blocks = []
-    if theory.higher_twist:
-        blocks.append(twist_block(prediction.windows, leading, theory.higher_twist_prior))
-    draws = noise_of(ensemble).of_priors(ensemble.index, sum(len(block.labels) for block in blocks))
-    replicas = torch.cat([moments.replicas, torch.tensor(draws)], 1)
-    names = tuple(
-        f"{window.channel} moment {k} at {window.q2:g} GeV2"
-        for window in prediction.windows
-        for k in range(window.count)
+    curves = replace(points.prediction.curves, pointwise=prediction.at_nodes(model))
+    expansion = curves.expand(points.state)
+    blocks = curves.blocks(prediction.rule(expansion.columns))
+    if not by_flavour(theory):
+
+        def leading(channel: str, x: Tensor) -> Tensor:
+            return channel_function(ensemble, channel)(x, torch.full_like(x, fit.q2)).mean(0)
+
+        scales = [block for block in blocks if block.name == SCALES]
+        blocks = twist_blocks_by_channel(theory, windows, leading) + scales
+    exact = prediction.rule(expansion.values[..., None])[:, 0]
+    interpolated = interpolated_moments(points, corrected.mean(0), dataset, response.to_data)
+    if settings.interpolation_error:
+        blocks.append(interpolation_block(interpolated - exact))
+    curvatures = response.covariances if by_curvature else None
+    paired = noise_of(ensemble).paired
+    return MomentsProblem(
+        Measured(prediction, tuple(blocks), corrected, ensemble.index, curvatures, paired),
+        replace(moments, replicas=corrected),
+        response.to_data,
+        points,
+        exact,
+        interpolated,
     )
-    return Problem(prediction, replicas, tuple(blocks), names), moments
 
 
-def fit_moments(ensemble: Ensemble, card: Card) -> tuple[Result, Moments]:
-    """Fit the ensemble's moments as the card says."""
+def fit_moments(
+    ensemble: Ensemble, theory: TheorySettings, settings: MomentSettings, fit: FitSettings
+) -> Fitted:
     with one_thread(), torch.no_grad():
-        problem, moments = set_up(ensemble, card.theory, card.moments, card.fit)
-        minimum = minimise(problem)
-        refits = refit_replicas(problem)
-        condition = torch.linalg.cond(problem.correlation).item()
-        gluon, quarks, slopes = parton_moments(problem, minimum.point, minimum.covariance, refits)
-        faults = verdict.too_stiff(card) + verdict.ensemble_faults(ensemble)
-        faults += verdict.fit_faults(problem, minimum, refits, condition)
-        expected = expected_chi2(problem, minimum.point, noise_of(ensemble), ensemble.index)
-        warnings = verdict.goodness_warnings(minimum.chi2, expected, ensemble)
-        warnings += verdict.plain_warnings(problem, ensemble, card, gluon)
-        details = _details(problem, minimum, refits, card) | {"condition_number": condition}
-        details["covariance"] = (slopes.T @ minimum.covariance @ slopes).tolist()
-        if card.fit.closure == "projected":
-            warnings += flexibility_warnings(problem, minimum)
-        if card.fit.closure != "projected" or card.fit.closure_size:
-            fitted = by_name(minimum.parameters[ALPHA_S], gluon)
-            details["closure_shift"] = shifts = _closure_shifts(ensemble, card, fitted)
-            name = max(shifts, key=lambda name: abs(shifts[name]) / fitted[name]["error"])
-            message = f"this {card.fit.closure} closure moves {name} by {shifts[name]:+.2g}"
-            if abs(shifts[name]) > fitted[name]["error"] / 3:
-                faults.append(f"{message}; use the default one")
-            else:
-                warnings.append(f"Against the default closure, {message}.")
-        if (outside := moments.labels["outside"].max()) > 1e-3:
-            warnings.append(
-                f"Up to {outside:.0%} of a fitted moment lies outside the measured region."
-            )
-        spread = 0.0 if problem.is_fixed else refits[:, 0].std().item()
-        result = Result(
-            alpha_s_mz=minimum.parameters[ALPHA_S]
-            | {"replica_error": spread, "fixed": problem.is_fixed},
-            gluon_moments=gluon,
-            chi2=minimum.chi2,
-            ndof=problem.ndof,
-            expected_chi2=expected,
-            trusted=not faults,
-            warnings=[f"Not trusted: {fault}." for fault in faults] + warnings,
-            notes=_notes(ensemble, card),
-            quark_moments=quarks,
-            bjorken_integral=_bjorken_integral(ensemble, card),
-            parameters=minimum.parameters,
-            chi2_breakdown={
-                "windows": breakdown.by_window(problem, minimum.point),
-                "data_sets": breakdown.by_data_set(problem, minimum.point, ensemble),
-            },
-            networks=ensemble.summary(),
-            details=details,
-            nuisances=_nuisances(problem, minimum),
-        )
-    return result, moments
+        return _solve(ensemble, set_up(ensemble, theory, settings, fit), settings)
 
 
-def _notes(ensemble: Ensemble, card: Card) -> list[str]:
-    notes = [_ERRORS_ARE_EXPERIMENTAL, *ensemble.dataset.notes]
-    if card.theory.polarised and card.fit.mode != "nonsinglet":
-        notes.append(
-            f"The octet is assumed: at Q2 = {card.fit.q2:g} GeV2, the strange quarks carry "
-            f"{card.fit.strange_excess:g} of the singlet at every x (fit.strange_excess)."
-        )
-    return notes
+def _solve(ensemble: Ensemble, given: MomentsProblem, settings: MomentSettings) -> Fitted:
+    measured, dataset, noise = given.measured, ensemble.dataset, noise_of(ensemble)
+    problem, prediction = measured.problem, measured.prediction
+    theory, fit = problem.model.theory, problem.model.fit
+    prior_draws = torch.tensor(noise.of_priors(ensemble.index, len(problem.prior_centres)))
+    solution = Solution(problem, minimise(problem), measured.refits(prior_draws))
+    point, slopes = solution.minimum.point, solution.reported.slopes
+    monte_carlo = measured.monte_carlo_errors(point, slopes)
+    beside = given.points.summary()
+
+    resolved = resolution(measured, given.exact, given.interpolated, given.points)
+    details = solution.details() | {
+        "condition_number": torch.linalg.cond(measured.correlation).item(),
+        "resolution_bias": solution.named(resolved.bias),
+        "error_over_points_fit": solution.named(resolved.precision),
+    }
+    faults = verdict.too_few_parameters(theory, fit) + verdict.ensemble_faults(ensemble)
+    faults += verdict.fit_faults(solution, True) + verdict.moment_faults(
+        measured, solution, details
+    )
+    faults += verdict.disagreement(solution, solution.named(monte_carlo), beside)
+
+    if measured.curvatures is None:
+        expected = expected_chi2.from_replicas(measured, point, noise, prior_draws)
+    else:
+        expected = expected_chi2.from_response(measured, point, given.to_data, dataset)
+    goodness = goodness_of_fit(solution.minimum.chi2, expected)
+    sets = points_by_set(dataset, prediction.windows)
+    warnings = remarks.poor_fit(goodness) + remarks.about_networks(ensemble, measured, settings)
+    warnings += remarks.about_partons(solution) + reach_warnings(sets)
+    warnings += remarks.slips_in(dataset, ensemble.predict(dataset)[0])
+    if isinstance(prediction, ClosurePrediction):
+        if fit.closure == "projected":
+            warnings += flexibility_warnings(measured, solution.minimum)
+        if fit.closure != "projected" or fit.closure_size:
+            details["closure_shift"] = shifts = _shifts_by_closure(measured, solution)
+            message, is_fault = verdict.closure_verdict(fit.closure, shifts, solution)
+            (faults if is_fault else warnings).append(message)
+    if (outside := given.moments.labels["outside"].max()) > 1e-3:
+        warnings.append(f"Up to {outside:.0%} of a fitted moment lies outside the measured region.")
+
+    response = slopes.T @ problem.response(point)
+    of_moments, of_priors = response.tensor_split([len(measured.mean)], 1)
+    to_data = of_moments @ measured.whitener @ given.to_data
+    influence = Influence.of(list(solution.quantities), to_data, dataset)
+    priors, of_networks = prior_variances(problem, of_priors), of_moments.square().sum(1)
+    result = Result(
+        **solution.fields(monte_carlo),
+        expected_chi2=expected,
+        goodness_of_fit=goodness,
+        trusted=not faults,
+        warnings=remarks.not_trusted(faults) + warnings,
+        notes=remarks.notes(dataset, theory, fit),
+        bjorken_integral=_bjorken_integral(ensemble, fit) if theory.polarised else None,
+        chi2_breakdown={
+            "windows": breakdown.by_window(measured, point),
+            "data_sets": breakdown.by_data_set(measured, point, ensemble, given.to_data),
+        },
+        networks=ensemble.summary(),
+        points_fit=beside,
+        data_sets=sets,
+        error_budget=error_budget(solution.errors, influence, priors, dataset, of_networks),
+        details=details,
+    )
+    return Fitted(result, solution, given.points, influence, given.moments)
 
 
-def _bjorken_integral(ensemble: Ensemble, card: Card) -> dict[str, float] | None:
+def _bjorken_integral(ensemble: Ensemble, fit: FitSettings) -> dict[str, float] | None:
     """The integral of g1p - g1n from x0 to 1, straight from the networks."""
-    if not (card.theory.polarised and ensemble.coverage.window("nonsinglet", card.fit.q2)):
+    if not ensemble.coverage.window("nonsinglet", fit.q2):
         return None
-    table = integrate(ensemble, card.fit.x0, [1], card.fit.q2, derivatives=None).table()
+    table = integrate(ensemble, fit.x0, [1], fit.q2, derivatives=None).table()
     row = table[table["channel"] == "nonsinglet"].iloc[0]
     return {key: float(row[key]) for key in ("x0", "x1", "q2", "value", "error", "outside")}
 
 
-def _closure_shifts(
-    ensemble: Ensemble, card: Card, fitted: dict[str, dict[str, Any]]
-) -> dict[str, float]:
+def _shifts_by_closure(measured: Measured, solution: Solution) -> dict[str, Any]:
     """How far each fitted quantity lies from its value under the default closure."""
-    solution = "expanded" if closure_of(card.fit).solver == "expanded" else None
-    changes = {"closure": "projected", "closure_size": None, "derivatives": 0, "solution": solution}
-    problem, _ = set_up(ensemble, card.theory, card.moments, card.fit.model_copy(update=changes))
+    model = measured.prediction.model
+    solver = "expanded" if closure_of(model.fit).solver == "expanded" else None
+    changes = {"closure": "projected", "closure_size": None, "derivatives": 0, "solution": solver}
+    fit = model.fit.model_copy(update=changes)
+    prediction = closure_prediction(measured.prediction.windows, model.theory, fit)
+    problem = replace(measured, prediction=prediction).problem
     minimum = minimise(problem)
-    gluon = parton_moments(
-        problem, minimum.point, minimum.covariance, minimum.point.expand(2, -1)
-    ).gluon
-    exact = by_name(minimum.parameters[ALPHA_S], gluon)
+    exact = Solution(problem, minimum, minimum.point.expand(2, -1)).quantities
     return {
-        name: fit["value"] - exact[name]["value"] for name, fit in fitted.items() if fit["error"]
+        name: entry["value"] - exact[name]["value"]
+        for name, entry in solution.quantities.items()
+        if entry["error"]
     }
-
-
-def _nuisances(problem: Problem, minimum: Minimum) -> dict[str, list[dict[str, Any]]]:
-    """Each block's fitted parameters in their own units."""
-    start = 1 + problem.prediction.size
-    pulls = zip(
-        minimum.point[start:].tolist(),
-        minimum.covariance.diagonal()[start:].sqrt().tolist(),
-        strict=True,
-    )
-    return {
-        block.name: [
-            {
-                "label": label,
-                "value": block.prior * pull,
-                "error": block.prior * error,
-                "prior": block.prior,
-                "pull": pull,
-            }
-            for label, (pull, error) in zip(block.labels, pulls, strict=False)
-        ]
-        for block in problem.blocks
-    }
-
-
-def _details(problem: Problem, minimum: Minimum, refits: Tensor, card: Card) -> dict[str, Any]:
-    """The values behind the report's figures."""
-    gluon = Chi2(problem).gluon
-    details: dict[str, Any] = {
-        "order": card.theory.order,
-        "errordef": problem.errordef,
-        "parameter_q2": problem.prediction.q2,
-        "higher_twist_pulls": minimum.point[1 + problem.prediction.size :].tolist(),
-        "replica_alpha_s": refits[:, 0].tolist(),
-        "replica_gluon": refits[:, 1 + gluon.start].tolist() if gluon.stop else [],
-    }
-    if problem.is_fixed:
-        return details
-    reach = 4 * minimum.covariance[0, 0].sqrt()
-    grid = minimum.point[0] + reach * torch.linspace(-1, 1, 41, dtype=torch.float64)
-    grid = grid.clamp(*problem.prediction.range).unique()
-    design = problem.design(grid)
-    parameters, chi2 = least_squares(design, problem.target)
-    profile = {"alpha_s": grid.tolist(), "chi2": chi2.tolist()}
-    if gluon.stop:
-        # At fixed alpha_s the chi2 is a parabola in the gluon, so these give exact contours.
-        inverse = torch.linalg.inv(torch.linalg.qr(design).R)[:, gluon.start]
-        profile["gluon"] = parameters[:, gluon.start].tolist()
-        profile["gluon_error"] = (problem.errordef**0.5 * inverse.norm(dim=-1)).tolist()
-    return details | {"profile": profile}

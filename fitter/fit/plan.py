@@ -1,51 +1,75 @@
 """All that can be checked before any training."""
 
 from fitter.base.errors import InputError
-from fitter.card.settings import FitSettings, MomentSettings, TheorySettings
+from fitter.card.settings import FitSettings, MomentSettings, TheorySettings, by_flavour
 from fitter.card.theory import check_theory
 from fitter.datasets.channels import CHANNELS
 from fitter.datasets.coverage import Coverage
-from fitter.fit.refits import fewest_replicas
-from fitter.model.prediction import Prediction, prediction_for
-from fitter.moments.windows import Window, choose_windows
+from fitter.datasets.dataset import Dataset
+from fitter.fit.measured import fewest_replicas
+from fitter.fit.problem import degrees_of_freedom
+from fitter.model.at_points import model_for
+from fitter.model.base import Model
+from fitter.model.in_windows import Prediction, closure_prediction, pointwise_prediction
+from fitter.moments.windows import Window, choose_windows, measured_channels
 
 
-def check_replicas(replicas: int, windows: tuple[Window, ...]) -> None:
+def check_replicas(replicas: int, windows: tuple[Window, ...], covariance: str) -> None:
     count = sum(window.count for window in windows)
-    if replicas < fewest_replicas(count):
+    if replicas < (fewest := fewest_replicas(count, covariance)):
+        fewer = ", or fewer moments.scales or moments.per_window" * (covariance == "sample")
         raise InputError(
             f"networks.replicas: {replicas} are too few for the covariance of {count} moments; use "
-            f"at least {fewest_replicas(count)}, or fewer moments.scales or moments.per_window."
+            f"at least {fewest}{fewer}."
         )
 
 
-def plan_fit(
-    coverage: Coverage, theory: TheorySettings, settings: MomentSettings, fit: FitSettings
-) -> Prediction:
-    """The windows of an analysis with their prediction, or a refusal that says what to change."""
-    check_theory(theory, fit)
-    windows = choose_windows(coverage, settings, fit.mode, theory.polarised)
-    leading = [window for window in windows if window.channel == windows[0].channel]
-    x0, x1 = min(w.x0 for w in leading), max(w.x1 for w in leading)
+def _check_reported(fit: FitSettings, x0: float, x1: float, scales: list[float]) -> None:
     if not x0 <= fit.x0 < x1:
         raise InputError(
             f"fit.x0 = {fit.x0:g} lies outside the data, which span {x0:g} to {x1:g}; choose a "
             "value within them."
         )
-    scales = list(coverage.widths(leading[0].channel))
     if not 0.999 * scales[0] <= fit.q2 <= 1.001 * scales[-1]:
         raise InputError(
             f"fit.q2 = {fit.q2:g} lies outside the data, which span {scales[0]:.3g} to "
             f"{scales[-1]:.3g} GeV2; choose a scale within them."
         )
-    prediction = prediction_for(windows, theory, fit)
-    for channel, content in CHANNELS.items():
+
+
+def plan_points_fit(dataset: Dataset, theory: TheorySettings, fit: FitSettings) -> Model:
+    """The model of a points fit, or a refusal that says what to change."""
+    check_theory(theory, fit)
+    coverage = Coverage(dataset)
+    leading = measured_channels(coverage, theory, fit.mode)[0]
+    _check_reported(fit, dataset.x.min(), dataset.x.max(), list(coverage.widths(leading)))
+    model = model_for(theory, fit, dataset)
+    if degrees_of_freedom(model, len(dataset)) < 1:
+        raise InputError(
+            f"fit: {len(dataset)} points are too few for {model.size} parameters; add data."
+        )
+    return model
+
+
+def plan_moments_fit(
+    dataset: Dataset, theory: TheorySettings, settings: MomentSettings, fit: FitSettings
+) -> Prediction:
+    """The windows of an analysis with their prediction, or a refusal that says what to change."""
+    check_theory(theory, fit)
+    coverage = Coverage(dataset)
+    windows = choose_windows(coverage, settings, theory, fit.mode)
+    leading = [window for window in windows if window.channel == windows[0].channel]
+    x0, x1 = min(w.x0 for w in leading), max(w.x1 for w in leading)
+    _check_reported(fit, x0, x1, list(coverage.widths(leading[0].channel)))
+    if by_flavour(theory):
+        return pointwise_prediction(model_for(theory, fit, dataset), windows)
+    prediction = closure_prediction(windows, theory, fit)
+    columns = prediction.model.columns
+    for channel in dict.fromkeys(window.channel for window in windows):
         moments = sum(window.count for window in windows if window.channel == channel)
-        places = [
-            prediction.columns[name] for name in content.partons if name in prediction.columns
-        ]
+        places = [columns[name] for name in CHANNELS[channel].partons]
         parameters = sum(place.stop - place.start for place in places)
-        if 0 < moments <= parameters + 1:
+        if moments <= parameters + 1:
             raise InputError(
                 f"fit: the {channel} channel has {moments} moments for {parameters} parameters and "
                 "alpha_s; lower fit.quark_parameters, or raise moments.scales or per_window."

@@ -1,121 +1,116 @@
-"""The least-squares problem: replicas of the moments against the prediction."""
+"""The least-squares problem that both fits solve: linear in every parameter but alpha_s."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
 import torch
 from torch import Tensor
 
-from fitter.base.errors import InputError
+from fitter.card.settings import by_flavour
+from fitter.model.base import InAlphaS, Model
 from fitter.model.nuisances import NuisanceBlock, unit_columns
-from fitter.model.prediction import Prediction
-
-_SCAN_POINTS = 201
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`replicas` holds the measured moments, and then one draw from the prior of each nuisance.
+    """chi2 = |`target` - `design`(alpha_s) @ parameters|^2.
 
-    All parameters but alpha_s enter linearly: the partons', and then those of the `blocks`.
+    `data`, `partons` and the columns of the `blocks` are whitened, and stand for `measurements`
+    values. Below their rows come the priors: of the nuisances, then the model's constraints.
+    The parameters are the model's, then the nuisances in widths of their priors. A *point* is
+    alpha_s followed by those. A rise of `errordef` in chi2 is one standard deviation.
     """
 
-    prediction: Prediction
-    replicas: Tensor
+    model: Model
+    partons: InAlphaS
     blocks: tuple[NuisanceBlock, ...]
-    names: tuple[str, ...]
-
-    @property
-    def moment_count(self) -> int:
-        return len(self.names)
-
-    @cached_property
-    def nuisance(self) -> Tensor:
-        return unit_columns(self.blocks, self.moment_count)
-
-    @property
-    def is_fixed(self) -> bool:
-        return self.prediction.range[0] == self.prediction.range[1]
+    data: Tensor
+    measurements: int
+    errordef: float = 1.0
 
     @property
     def ndof(self) -> int:
-        return self.moment_count - self.prediction.size - (not self.is_fixed)
+        return degrees_of_freedom(self.model, self.measurements)
 
-    def with_replicas(self, rows: np.ndarray) -> "Problem":
-        return replace(self, replicas=self.replicas[rows])
-
-    @cached_property
-    def errordef(self) -> float:
-        """The rise in chi2 that marks one standard deviation.
-
-        A covariance from N replicas makes the fit scatter more than its Hessian says (Dodelson
-        and Schneider, Phys. Rev. D88 (2013) 063537). This factor is exact for a linear model.
-        """
-        freedom = len(self.replicas) - 1
-        return (freedom - 1) / (freedom - self.ndof)
+    @property
+    def size(self) -> int:
+        return self.model.size + self.nuisance.shape[1]
 
     @cached_property
-    def correlation(self) -> Tensor:
-        return torch.corrcoef(self.replicas[:, : self.moment_count].T)
+    def nuisance(self) -> Tensor:
+        return unit_columns(self.blocks, len(self.data))
 
     @cached_property
-    def whitener(self) -> Tensor:
-        """W with W^T W the inverse covariance, freed of its bias for a finite ensemble.
-
-        The factor is that of Hartlap, Simon and Schneider, A&A 464 (2007) 399, for the `ndof`
-        directions that the fit cannot absorb. Nothing is regularised.
-        """
-        lower, failed_at = torch.linalg.cholesky_ex(self.correlation)
-        if failed_at or not torch.isfinite(lower).all():
-            culprit = self.names[max(int(failed_at) - 1, 0)]
-            raise InputError(
-                f"moments: their covariance is singular at the {culprit}; "
-                "use fewer moments.scales or moments.per_window, or more replicas."
-            )
-        freedom = len(self.replicas) - 1
-        spread = self.replicas[:, : self.moment_count].std(0)
-        scale = ((freedom - self.ndof - 1) / freedom) ** 0.5 / spread
-        moments = torch.linalg.solve_triangular(lower, torch.diag(scale), upper=False)
-        return torch.block_diag(moments, torch.eye(self.nuisance.shape[1], dtype=torch.float64))
+    def places(self) -> dict[str, slice]:
+        """Each block's place in a point."""
+        places, start = {}, 1 + self.model.size
+        for block in self.blocks:
+            places[block.name] = slice(start, start + block.size)
+            start += block.size
+        return places
 
     @cached_property
-    def measured(self) -> Tensor:
-        """The mean of the moments, and the centre of each prior."""
-        mean = self.replicas[:, : self.moment_count].mean(0)
-        return torch.cat([mean, mean.new_zeros(self.nuisance.shape[1])])
+    def _constraints(self) -> tuple[Tensor, Tensor]:
+        rows, centres = [self.data.new_zeros(0, self.model.size)], [self.data.new_zeros(0)]
+        for constraint in self.model.constraints:
+            rows.append(constraint.rows / constraint.prior)
+            centres.append(torch.full_like(rows[-1][:, 0], constraint.centre / constraint.prior))
+        return torch.cat(rows), torch.cat(centres)
+
+    @cached_property
+    def prior_centres(self) -> Tensor:
+        return torch.cat([self.data.new_zeros(self.nuisance.shape[1]), self._constraints[1]])
 
     @cached_property
     def target(self) -> Tensor:
-        return self.whitener @ self.measured
+        return torch.cat([self.data, self.prior_centres])
 
-    def with_nuisances(self, matrix: Tensor) -> Tensor:
+    @cached_property
+    def _nuisance_columns(self) -> Tensor:
         count = self.nuisance.shape[1]
-        extra = torch.cat([self.nuisance, torch.eye(count, dtype=torch.float64)])
-        padded = torch.nn.functional.pad(matrix, (0, 0, 0, count))
-        return torch.cat([padded, extra.expand(*matrix.shape[:-2], -1, -1)], -1)
+        priors = torch.eye(len(self.prior_centres), count, dtype=torch.float64)
+        return torch.cat([self.nuisance, priors])
 
     def design(self, alpha_s: Tensor) -> Tensor:
-        """The whitened matrix over all linear parameters."""
-        return self.whitener @ self.with_nuisances(self.prediction.matrix(alpha_s))
+        """(alpha_s..., row, parameter)."""
+        measured = torch.nn.functional.pad(self.partons(alpha_s), (0, 0, 0, self.nuisance.shape[1]))
+        partons = torch.cat([measured, self._constraints[0] @ self.model.coefficients(alpha_s)], -2)
+        return torch.cat([partons, self._nuisance_columns.expand(*alpha_s.shape, -1, -1)], -1)
+
+    def residual(self, point: Tensor) -> Tensor:
+        return self.target - self.design(point[0]) @ point[1:]
+
+    def jacobian(self, point: Tensor) -> Tensor:
+        """d(prediction) / d(point). The column of a fixed alpha_s is left out."""
+        alpha_s, design = point[0], self.design(point[0])
+        if self.model.is_fixed:
+            return design
+        step = small_step(self.model, alpha_s)
+        slope = (self.design(alpha_s + step) - design) @ point[1:] / step
+        return torch.column_stack([slope, design])
 
     def reached(self, point: Tensor) -> Tensor:
-        """An orthonormal basis of the whitened changes that the fit can absorb at `point`."""
-        alpha_s, design = point[0], self.design(point[0])
-        if not self.is_fixed:
-            step = 1e-6 if alpha_s < sum(self.prediction.range) / 2 else -1e-6
-            slope = (self.design(alpha_s + step) - design) @ point[1:] / step
-            design = torch.column_stack([design, slope])
-        return torch.linalg.qr(design).Q
+        """An orthonormal basis of the changes in the target that the fit can absorb."""
+        return torch.linalg.qr(self.jacobian(point)).Q
+
+    def response(self, point: Tensor) -> Tensor:
+        """(point, row): how the fit moves with its target, to first order."""
+        q, r = torch.linalg.qr(self.jacobian(point))
+        moved = torch.linalg.solve_triangular(r, q.T, upper=True)
+        return torch.nn.functional.pad(moved, (0, 0, int(self.model.is_fixed), 0))
 
     def solve(self, alpha_s: Tensor, targets: Tensor) -> tuple[Tensor, Tensor]:
-        """The best linear parameters at each alpha_s for whitened `targets`, and their chi2."""
+        """The best linear parameters at each alpha_s for these `targets`, and their chi2."""
         return least_squares(self.design(alpha_s), targets)
+
+    def best_point(self, alpha_s: Tensor) -> Tensor:
+        return torch.cat([alpha_s[None], self.solve(alpha_s, self.target)[0]])
 
     @cached_property
     def scan(self) -> tuple[Tensor, Tensor]:
         """A grid over alpha_s, and at each point a basis of what the linear ones can reach."""
-        grid = torch.linspace(*self.prediction.range, _SCAN_POINTS, dtype=torch.float64)
+        count = 51 if by_flavour(self.model.theory) else 201  # its range is half as wide, too
+        grid = torch.linspace(*self.model.range, count, dtype=torch.float64)
         return grid, torch.linalg.qr(self.design(grid)).Q
 
     def profile(self, targets: Tensor) -> Tensor:
@@ -125,18 +120,42 @@ class Problem:
 
     def best_alpha_s(self, targets: Tensor) -> Tensor:
         """For each target, the lowest point of its profile, refined by a parabola."""
-        if self.is_fixed:
-            return targets.new_full(targets.shape[:1], self.prediction.range[0])
+        if self.model.is_fixed:
+            return targets.new_full(targets.shape[:1], self.model.range[0])
         grid, chi2 = self.scan[0], self.profile(targets)
         middle = chi2.argmin(1, keepdim=True).clamp(1, len(grid) - 2)
         left, centre, right = (chi2.gather(1, middle + k)[:, 0] for k in (-1, 0, 1))
         offset = (left - right) / (2 * (left - 2 * centre + right).clamp(min=1e-300))
-        return (grid[middle[:, 0]] + offset.clamp(-1, 1) * (grid[1] - grid[0])).clamp(
-            grid[0], grid[-1]
-        )
+        best = grid[middle[:, 0]] + offset.clamp(-1, 1) * (grid[1] - grid[0])
+        return best.clamp(grid[0], grid[-1])
+
+    def fit_each(self, targets: Tensor) -> Tensor:
+        """The best point for each target."""
+        points = []
+        for some in targets.split(100):
+            alpha_s = self.best_alpha_s(some)
+            points.append(torch.cat([alpha_s[:, None], self.solve(alpha_s, some)[0]], 1))
+        return torch.cat(points)
+
+
+def degrees_of_freedom(model: Model, measurements: int) -> int:
+    priors = sum(len(constraint.rows) for constraint in model.constraints)
+    return measurements + priors - model.size - (not model.is_fixed)
+
+
+def small_step(model: Model, alpha_s: Tensor) -> float:
+    """For a finite difference that stays within the model's range."""
+    return 1e-6 if alpha_s < sum(model.range) / 2 else -1e-6
 
 
 def least_squares(matrix: Tensor, target: Tensor) -> tuple[Tensor, Tensor]:
-    q, r = torch.linalg.qr(matrix)
-    parameters = torch.linalg.solve_triangular(r, q.mT @ target[..., None], upper=True)
-    return parameters[..., 0], (target - (matrix @ parameters)[..., 0]).square().sum(-1)
+    """The best parameters and their chi2."""
+    # The triangle of the matrix with the target as a last column holds both.
+    batch = torch.broadcast_shapes(matrix.shape[:-2], target.shape[:-1])
+    joined = torch.cat([matrix.expand(*batch, -1, -1), target.expand(*batch, -1)[..., None]], -1)
+    size = matrix.shape[-1]
+    r = torch.linalg.qr(joined, mode="r").R
+    parameters = torch.linalg.solve_triangular(
+        r[..., :size, :size], r[..., :size, size:], upper=True
+    )
+    return parameters[..., 0], r[..., size:, size].square().sum(-1)

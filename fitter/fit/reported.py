@@ -1,57 +1,158 @@
-"""The partons' truncated moments at the minimum, with errors from the full covariance."""
+"""What a fit reports at its minimum, with errors from the full covariance."""
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import torch
 from torch import Tensor
 
-from fitter.fit.problem import Problem
+from fitter.fit.problem import Problem, small_step
+from fitter.model.higher_twist import TWIST
+from fitter.model.scale_shifts import SCALES
 
-_STEP = 1e-5  # in alpha_s, on which the change of scheme or scale depends
-
-
-class Reported(NamedTuple):
-    """`slopes` are those of alpha_s and each `gluon` entry with respect to the fit's parameters."""
-
-    gluon: list[dict[str, Any]]
-    quarks: list[dict[str, Any]]
-    slopes: Tensor
+Entry = dict[str, Any]
 
 
 def gluon_schemes(polarised: bool) -> tuple[str, ...]:
     return ("msbar",) if polarised else ("msbar", "dis")
 
 
-def parton_moments(problem: Problem, point: Tensor, covariance: Tensor, refits: Tensor) -> Reported:
-    """The gluon's moments in each scheme, and the quarks' in that of the card."""
-    theory, fit = problem.prediction.theory, problem.prediction.fit
-    gluon, quarks = [], []
-    columns = [torch.eye(len(point), 1, dtype=torch.float64)]
-    parameters = point[1 : 1 + problem.prediction.size]
-    couplings = point[0] + parameters.new_tensor([0, -_STEP, _STEP])
-    for scheme in gluon_schemes(theory.polarised):
-        matrices = problem.prediction.parton_moments(couplings, scheme)
-        for parton, (matrix, below, above) in matrices.items():
-            slopes = torch.cat([(parameters @ (above - below) / (2 * _STEP))[None], matrix])
-            slopes = torch.nn.functional.pad(slopes, (0, 0, 0, problem.nuisance.shape[1]))
-            values = (parameters @ matrix).tolist()
-            errors = (slopes * (covariance @ slopes)).sum(0).sqrt().tolist()
-            spreads = (refits @ slopes).std(0).tolist()
-            entries = [
-                {"n": n, "x0": fit.x0, "q2": fit.q2, "scheme": scheme}
-                | {"value": value, "error": error, "replica_error": spread}
-                for n, value, error, spread in zip(fit.orders, values, errors, spreads, strict=True)
+@dataclass(frozen=True, eq=False)
+class Reported:
+    """`refits` are the points of any replicas, whose spread is quoted beside each error."""
+
+    problem: Problem
+    point: Tensor
+    covariance: Tensor
+    refits: Tensor | None = None
+
+    @cached_property
+    def _experimental_covariance(self) -> Tensor:
+        """With the scale shifts held where the fit put them."""
+        if not (held := self.problem.places.get(SCALES)):
+            return self.covariance
+        with_held = self.covariance[:, held]
+        return self.covariance - with_held @ torch.linalg.solve(with_held[held], with_held.T)
+
+    def _linearised(self, matrix_at: Any) -> tuple[Tensor, Tensor]:
+        """The values and the slopes (point, value) of parameters @ matrix_at(alpha_s)."""
+        model, alpha_s = self.problem.model, self.point[0]
+        partons, step = self.point[1 : 1 + model.size], small_step(model, alpha_s)
+        matrix = matrix_at(alpha_s)
+        in_alpha_s = partons @ (matrix_at(alpha_s + step) - matrix) / step
+        slopes = torch.cat([in_alpha_s[None], matrix])
+        padding = (0, 0, 0, len(self.point) - len(slopes))
+        return partons @ matrix, torch.nn.functional.pad(slopes, padding)
+
+    def _entries(self, values: Tensor, slopes: Tensor) -> list[Entry]:
+        def errors(covariance: Tensor) -> Tensor:
+            return (slopes * (covariance @ slopes)).sum(0).clamp(min=0).sqrt()
+
+        columns = {
+            "value": values,
+            "error": errors(self.covariance),
+            "experimental_error": errors(self._experimental_covariance),
+        }
+        if self.refits is not None:
+            columns["replica_error"] = ((self.refits - self.refits[0]) @ slopes).std(0)
+        rows = torch.stack(list(columns.values()), 1).tolist()
+        return [dict(zip(columns, row, strict=True)) for row in rows]
+
+    @cached_property
+    def _moments(self) -> dict[tuple[str, str], tuple[Tensor, Tensor]]:
+        model = self.problem.model
+        return {
+            (parton, scheme): self._linearised(table)
+            for scheme in gluon_schemes(model.theory.polarised)
+            for parton, table in model.reported_moments(scheme).items()
+        }
+
+    def _labelled(self, parton: str, scheme: str) -> list[Entry]:
+        fit, entries = self.problem.model.fit, self._entries(*self._moments[parton, scheme])
+        return [
+            {"n": n, "x0": fit.x0, "q2": fit.q2, "scheme": scheme} | entry
+            for n, entry in zip(fit.orders, entries, strict=True)
+        ]
+
+    @cached_property
+    def slopes(self) -> Tensor:
+        """(point, quantity) for alpha_s and then each entry of `gluon`."""
+        gluon = [slopes for (parton, _), (_, slopes) in self._moments.items() if parton == "gluon"]
+        return torch.cat([torch.eye(len(self.point), 1, dtype=torch.float64), *gluon], 1)
+
+    @property
+    def alpha_s(self) -> Entry:
+        (entry,) = self._entries(self.point[:1], self.slopes[:, :1])
+        return entry | {"fixed": self.problem.model.is_fixed}
+
+    @property
+    def gluon(self) -> list[Entry]:
+        """In each scheme. Unconstrained: two sigmas reach zero, and half the quarks' moment."""
+        return [
+            entry | {"unconstrained": 2 * entry["error"] > max(abs(entry["value"]), abs(quark) / 2)}
+            for parton, scheme in self._moments
+            if parton == "gluon"
+            for entry, quark in zip(
+                self._labelled(parton, scheme),
+                self._moments["singlet", scheme][0].tolist(),
+                strict=True,
+            )
+        ]
+
+    @property
+    def quarks(self) -> list[Entry]:
+        """In the scheme of the card."""
+        return [
+            {"parton": parton} | entry
+            for parton, scheme in self._moments
+            if parton != "gluon" and scheme == self.problem.model.theory.scheme
+            for entry in self._labelled(parton, scheme)
+        ]
+
+    def of_coefficients(self, rows: Tensor) -> list[Entry]:
+        """Anything that is linear in the families' coefficients."""
+        model = self.problem.model
+        return self._entries(*self._linearised(lambda a: (rows @ model.coefficients(a)).T))
+
+    @property
+    def momentum_sum(self) -> Entry | None:
+        model = self.problem.model
+        if (row := model.momentum()) is None:
+            return None
+        (entry,) = self.of_coefficients(row[None])
+        about = {"x0": model.domain.x_min, "q2": model.q2, "imposed": model.fit.momentum_sum}
+        return {"value": entry["value"], "error": entry["error"]} | about
+
+    @property
+    def nuisances(self) -> dict[str, list[Entry]]:
+        """Every labelled parameter with a prior, in its own units."""
+        identity = torch.eye(len(self.point), dtype=torch.float64)
+        groups = []
+        for block in self.problem.blocks:
+            slopes = block.prior * identity[:, self.problem.places[block.name]]
+            entries = self._entries(self.point @ slopes, slopes)
+            groups.append((block.name, block.labels, entries, 0.0, block.prior))
+        for prior in self.problem.model.constraints:
+            entries = self.of_coefficients(prior.rows)
+            groups.append((prior.name, prior.labels, entries, prior.centre, prior.prior))
+        return {
+            name: [
+                {"label": label, "value": entry["value"], "error": entry["error"]}
+                | {"prior": width, "pull": (entry["value"] - centre) / width}
+                for label, entry in zip(labels, entries, strict=True)
             ]
-            if parton == "gluon":
-                # Unconstrained: two sigmas reach zero, and are not small beside the quarks either.
-                singlet = (parameters @ matrices["singlet"][0]).tolist()
-                for entry, value, error, quark in zip(
-                    entries, values, errors, singlet, strict=True
-                ):
-                    gluon.append(
-                        entry | {"unconstrained": 2 * error > max(abs(value), abs(quark) / 2)}
-                    )
-                columns.append(slopes)
-            elif scheme == theory.scheme:
-                quarks += [{"parton": parton} | entry for entry in entries]
-    return Reported(gluon, quarks, torch.cat(columns, 1))
+            for name, labels, entries, centre, width in groups
+            if labels
+        }
+
+    @property
+    def higher_twist(self) -> list[Entry]:
+        """H(x) in GeV2 at its knots."""
+        return [
+            {"of": block.name.removeprefix(TWIST).lstrip(", ") or "all targets", "x": x}
+            | {key: entry[key] for key in ("value", "error", "prior")}
+            for block in self.problem.blocks
+            if block.knots
+            for x, entry in zip(block.knots, self.nuisances[block.name], strict=True)
+        ]

@@ -4,12 +4,17 @@ import html
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
+from scipy.special import chdtrc
+
+_POOR = 0.02  # p-value
+
 
 @dataclass(frozen=True, repr=False)
 class Result:
     """The keys of result.json as attributes; docs/running.md describes each.
 
-    `trusted` says that the numerics are sound. It says nothing about the quality of the fit.
+    `trusted` says that the numerics are sound. Whether the theory describes the data is a
+    separate verdict, `goodness_of_fit`.
     """
 
     alpha_s_mz: dict[str, Any]
@@ -28,6 +33,13 @@ class Result:
     details: dict[str, Any]
     # Older results lack the keys below, so each needs a default.
     nuisances: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
+    method: str = "moments"
+    goodness_of_fit: dict[str, Any] | None = None
+    points_fit: dict[str, Any] | None = None
+    data_sets: list[dict[str, Any]] = field(default_factory=list)
+    higher_twist: list[dict[str, Any]] = field(default_factory=list)
+    momentum_sum: dict[str, Any] | None = None
+    error_budget: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     def as_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -38,15 +50,9 @@ class Result:
 
     def headline(self) -> list[tuple[str, str]]:
         """The main numbers, each as a name and its text."""
-        alpha_s = self.alpha_s_mz
-        text = f"{alpha_s['value']:.4f} (fixed)"
-        if not alpha_s["fixed"]:
-            lower, upper = alpha_s["minos"]
-            text = (
-                f"{alpha_s['value']:.4f} +- {alpha_s['error']:.4f} (exp)   MINOS {lower:+.4f} "
-                f"{upper:+.4f}, replicas {alpha_s['replica_error']:.4f}"
-            )
-        lines = [(f"alpha_s(MZ), {self.details['order'].upper()}", text)]
+        lines = [(f"alpha_s(MZ), {self.details['order'].upper()}", _coupling_text(self.alpha_s_mz))]
+        if remark := _error_text(self):
+            lines.append(("its error", remark))
         for entry in self.gluon_moments:
             remark = "   unconstrained" if entry["unconstrained"] else ""
             lines.append(
@@ -59,27 +65,19 @@ class Result:
                     f"{bjorken['value']:.4f} +- {bjorken['error']:.4f}",
                 )
             )
-        networks = self.networks
-        return [
-            *lines,
-            (
-                "fit",
-                f"chi2 = {self.chi2:.1f} (ndof {self.ndof}, expected {self.expected_chi2:.0f})",
-            ),
-            (
-                "networks",
-                f"chi2 per point = {networks['chi2_per_point']:.3f} ({networks['points']} points, "
-                f"{networks['replicas']} replicas)",
-            ),
-            ("numerics", "trusted" if self.trusted else "NOT TRUSTED"),
-        ]
+        if total := self.momentum_sum:
+            text = f"{total['value']:.3f} +- {total['error']:.3f}{' (imposed)' * total['imposed']}"
+            lines.append((f"momentum, x > {total['x0']:.2g}", text))
+        return lines + _quality_lines(self)
 
     def __repr__(self) -> str:
         lines = self.headline()
         width = max(len(name) for name, _ in lines)
-        remarks = [f"Warning: {text}" for text in self.warnings] + [
-            f"Note: {n}" for n in self.notes
-        ]
+        remarks = (
+            _set_lines(self)
+            + [f"Warning: {text}" for text in self.warnings]
+            + [f"Note: {n}" for n in self.notes]
+        )
         return "\n".join(
             [*(f"{name:<{width}}  {text}" for name, text in lines), "", *remarks]
         ).strip()
@@ -92,6 +90,65 @@ class Result:
             f"<tr>{''.join(cell.format(html.escape(c)) for c in row)}</tr>" for row in rows
         )
         return f"<table>{body.replace('+-', '&plusmn;')}</table>"
+
+
+def goodness_of_fit(chi2: float, expected: float) -> dict[str, Any]:
+    p_value = float(chdtrc(expected, chi2))
+    return {"chi2": chi2, "expected": expected, "p_value": p_value, "acceptable": p_value >= _POOR}
+
+
+def _coupling_text(alpha_s: dict[str, Any]) -> str:
+    if alpha_s["fixed"]:
+        return f"{alpha_s['value']:.4f} (fixed)"
+    lower, upper = alpha_s["minos"]
+    has_scales = alpha_s.get("experimental_error", alpha_s["error"]) < alpha_s["error"]
+    return (
+        f"{alpha_s['value']:.4f} +- {alpha_s['error']:.4f} (exp{' and scales' * has_scales})   "
+        f"MINOS {lower:+.4f} {upper:+.4f}, replicas {alpha_s['replica_error']:.4f}"
+    )
+
+
+def _error_text(result: Result) -> str:
+    alpha_s, parts = result.alpha_s_mz, []
+    if alpha_s.get("experimental_error", alpha_s["error"]) < alpha_s["error"]:
+        parts.append(f"experimental {alpha_s['experimental_error']:.4f}")
+    if alpha_s.get("monte_carlo_error"):
+        parts.append(f"Monte Carlo {alpha_s['monte_carlo_error']:.4f} (between seeds)")
+    return ", ".join(parts)
+
+
+def _quality_lines(result: Result) -> list[tuple[str, str]]:
+    lines = []
+    if (beside := result.points_fit) is not None:
+        text = (
+            f"chi2 per point = {beside['chi2'] / beside['points']:.3f} ({beside['points']} points)"
+        )
+        if result.method == "moments" and not (alpha_s := beside["alpha_s_mz"])["fixed"]:
+            text = f"alpha_s = {alpha_s['value']:.4f} +- {alpha_s['error']:.4f}, {text}"
+        lines.append(("points fit", text))
+    if networks := result.networks:
+        text = f"chi2 per point = {networks['chi2_per_point']:.3f} ({networks['points']} points, "
+        lines.append(("networks", f"{text}{networks['replicas']} replicas)"))
+    goodness = goodness_of_fit(result.chi2, result.expected_chi2)
+    return [
+        *lines,
+        (
+            "fit",
+            f"chi2 = {result.chi2:.1f} (ndof {result.ndof}, expected {result.expected_chi2:.0f}), "
+            f"p = {goodness['p_value']:.2g}: {'acceptable' if goodness['acceptable'] else 'POOR'}",
+        ),
+        ("numerics", "trusted" if result.trusted else "NOT TRUSTED"),
+    ]
+
+
+def _set_lines(result: Result) -> list[str]:
+    if not result.data_sets:
+        return []
+    if result.method == "points":
+        counts = (f"{entry['name']} {entry['pass_cuts']}" for entry in result.data_sets)
+        return [f"Points after cuts: {', '.join(counts)}."]
+    counts = (f"{e['name']} {e['in_windows']}/{e['pass_cuts']}" for e in result.data_sets)
+    return [f"Points in the windows / after cuts: {', '.join(counts)}."]
 
 
 def moment_name(entry: dict[str, Any]) -> str:
@@ -108,10 +165,13 @@ def quantities(result: Result) -> dict[str, dict[str, Any]]:
     return by_name(result.alpha_s_mz, result.gluon_moments)
 
 
-def fitted_values(result: Result) -> dict[str, dict[str, float]]:
+def fitted_values(result: Result, of_points_fit: bool = False) -> dict[str, dict[str, float]]:
     """The value and error of each of `quantities` that was not held fixed."""
+    entries = quantities(result)
+    if of_points_fit and result.points_fit:
+        entries = by_name(result.points_fit["alpha_s_mz"], result.points_fit["gluon_moments"])
     return {
         name: {"value": entry["value"], "error": entry["error"]}
-        for name, entry in quantities(result).items()
+        for name, entry in entries.items()
         if not entry.get("fixed")
     }

@@ -1,44 +1,66 @@
-"""What stands against a result: faults, which end `trusted`, and plain warnings."""
+"""The faults that end `trusted`, each with a remedy that helps.
 
-from operator import attrgetter
+experiments/closure_settings.py and experiments/resolution_scan.py measure the limits set here.
+"""
+
+import math
 from typing import Any
 
 import numpy as np
 import torch
-from scipy.special import chdtrc
-from torch import Tensor
 
-from fitter.card.card import Card
-from fitter.fit.minimise import Minimum
-from fitter.fit.problem import Problem
+from evolution import CouplingTable
+from fitter.card.settings import FitSettings, NetworkSettings, TheorySettings
+from fitter.fit.measured import Measured
+from fitter.fit.resolution import INTERPOLATION
+from fitter.fit.result import by_name
+from fitter.fit.solution import Solution
+from fitter.model.base import Model
 from fitter.networks.ensemble import Ensemble
 
 LARGEST_CONDITION = 1e13
 _LARGEST_LOSS_OF_REPLICAS = 0.05
 _LARGEST_LAST_GAIN = 25.0
 _SPREAD_TOLERANCE = 0.25
-_WIDEST_GAP = 1.0  # in ln x, between neighbouring points in a window
+_LARGEST_BIAS = 0.35  # of the error, from the networks' resolution
+_LEAST_SHARE_OF_ERROR = 0.85  # moments hold no more information than their points
+_LARGEST_DISAGREEMENT = 3.5  # of the scatter expected between the two fits
+_LEAST_SCATTER = 0.3  # of the error
 # Below these values, closure tests show a growing bias.
-_FLOORS: dict[str, Any] = {
-    "networks.prior_width": 0.7,
-    "networks.hidden": 5,
-    "fit.gluon_parameters": 3,
-    "fit.quark_parameters": (6, 4),
+_NETWORK_FLOORS = {"prior_width": 0.7, "hidden": 5}
+_PARTON_FLOORS: dict[str, dict[str, Any]] = {
+    "singlet": {"gluon_parameters": 3, "quark_parameters": (6, 4)},
+    "flavours": {
+        "gluon_parameters": 7,
+        "valence_parameters": 6,
+        "sea_parameters": 6,
+        "gluon_prior": 5,
+    },
 }
 
 
-def too_stiff(card: Card) -> list[str]:
-    """The settings that leave the networks or the partons too little freedom."""
-    faults = []
-    for key, floor in _FLOORS.items():
-        is_used = card.fit.mode != "nonsinglet" or key != "fit.gluon_parameters"
-        if is_used and np.any(np.less(attrgetter(key)(card), floor)):
-            faults.append(f"{key} below {floor} biases the result in closure tests; raise it")
-    return faults
+def _below(name: str, section: object, floors: dict[str, Any]) -> list[str]:
+    return [
+        f"{name}.{key} below {floor} biases the result in closure tests; raise it"
+        for key, floor in floors.items()
+        if np.any(np.less(getattr(section, key), floor))
+    ]
+
+
+def too_few_parameters(theory: TheorySettings, fit: FitSettings) -> list[str]:
+    floors = dict(_PARTON_FLOORS[theory.partons])
+    if fit.mode == "nonsinglet":
+        del floors["gluon_parameters"]
+    return _below("fit", fit, floors)
+
+
+def stiff_networks(settings: NetworkSettings) -> list[str]:
+    return _below("networks", settings, _NETWORK_FLOORS)
 
 
 def ensemble_faults(ensemble: Ensemble) -> list[str]:
-    faults, settings = [], ensemble.card.networks
+    settings = ensemble.card.networks
+    faults = stiff_networks(settings)
     if len(ensemble.set_aside) > _LARGEST_LOSS_OF_REPLICAS * settings.replicas:
         faults.append("too many replicas were set aside; raise networks.steps")
     if ensemble.last_gain > _LARGEST_LAST_GAIN * max(1, ensemble.chi2_per_point):
@@ -49,75 +71,111 @@ def ensemble_faults(ensemble: Ensemble) -> list[str]:
     return faults
 
 
-def fit_faults(problem: Problem, minimum: Minimum, refits: Tensor, condition: float) -> list[str]:
-    faults = list(minimum.faults)
-    if not condition < LARGEST_CONDITION:
-        faults.append(f"the moments' correlation matrix has condition {condition:.1e}; use fewer")
+def weak_data_remedy(model: Model) -> str:
+    if model.is_fixed or not model.gluon_names:
+        return "add data over a wider range of Q2"
+    return 'add data over a wider range of Q2, or fix alpha_s with fit.mode = "gluon"'
+
+
+def _spread_faults(solution: Solution, has_networks: bool) -> list[str]:
+    problem, count = solution.problem, len(solution.refits)
     # With a fixed coupling, the gluon's first parameter is what the fit is about.
-    index = 1 + problem.prediction.columns["gluon"].start if problem.is_fixed else 0
-    ratio = (refits[:, index].std() / minimum.covariance[index, index].sqrt()).item()
-    if not abs(ratio - 1) <= _SPREAD_TOLERANCE:
+    index = 1 + problem.model.columns["gluon"].start if problem.model.is_fixed else 0
+    error = solution.minimum.covariance[index, index].sqrt()
+    ratio = (solution.refits[:, index].std() / error).item()
+    if abs(ratio - 1) <= _SPREAD_TOLERANCE:
+        return []
+    # What a finite ensemble can explain: the noise of a spread, and that of a sample covariance.
+    from_replicas = 3 / math.sqrt(count) + (problem.errordef - 1) / 2
+    remedy = "use more replicas"
+    if abs(ratio - 1) > from_replicas or not has_networks:
+        remedy = f"chi2 is far from a parabola, so {weak_data_remedy(problem.model)}"
+    return [f"the replica spread is {ratio:.2f} times the fitted error; {remedy}"]
+
+
+def fit_faults(solution: Solution, has_networks: bool) -> list[str]:
+    problem, minimum, model = solution.problem, solution.minimum, solution.problem.model
+    faults = list(minimum.faults)
+    if not model.is_fixed:
+        profile = problem.profile(problem.target[None])[0]
+        padded = torch.nn.functional.pad(profile, (1, 1), value=torch.inf)
+        is_dip = (profile < padded[:-2]) & (profile <= padded[2:])
+        if (is_dip & (profile < minimum.chi2 + 4 * problem.errordef)).sum() > 1:
+            faults.append("chi2 has a second minimum in alpha_s within two standard deviations")
+    if faults:
+        faults[-1] += f"; {weak_data_remedy(model)}"
+    if not model.is_fixed and not _table_error(solution) < 0.05:
+        faults.append("the table in alpha_s is too coarse at the minimum; raise data.q2_min")
+    return faults + _spread_faults(solution, has_networks)
+
+
+def _table_error(solution: Solution) -> float:
+    """In standard deviations: what a table with one node fewer would change, which is more."""
+    problem, (alpha_s, *_) = solution.problem, solution.minimum.point
+
+    def predicted(couplings: torch.Tensor) -> torch.Tensor:
+        return problem.design(couplings) @ solution.minimum.point[1:]
+
+    coarser = CouplingTable(predicted, *problem.model.range, problem.model.table_nodes - 1)
+    return (coarser(alpha_s) - predicted(alpha_s)).norm().item()
+
+
+def _leading(solution: Solution) -> dict[str, dict[str, Any]]:
+    """alpha_s unless it is fixed, and the gluon's first reported moment."""
+    return {name: entry for name, entry in list(solution.quantities.items())[:2] if entry["error"]}
+
+
+def _resolution_remedy(measured: Measured) -> str:
+    remedy = "use fewer moments.scales or moments.per_window"
+    if INTERPOLATION not in measured.problem.places:
+        remedy += ", set moments.interpolation_error = true"
+    return f'{remedy}, or take fit.method = "points"'
+
+
+def moment_faults(measured: Measured, solution: Solution, details: dict[str, Any]) -> list[str]:
+    faults = []
+    if not (condition := details["condition_number"]) < LARGEST_CONDITION:
         faults.append(
-            f"the replica spread is {ratio:.2f} times the fitted error; use more replicas"
+            f"the moments' correlation matrix has condition {condition:.1e}; use fewer "
+            "moments.scales or moments.per_window"
         )
-    if problem.is_fixed:
-        return faults
-    alpha_s, parameters = minimum.point[0], minimum.point[1:]
-    direct = problem.whitener @ problem.with_nuisances(problem.prediction.exact_matrix(alpha_s))
-    if not ((direct - problem.design(alpha_s)) @ parameters).norm() < 0.05:
-        faults.append("the table in alpha_s is too coarse at the minimum; raise the lowest scale")
-    profile = problem.profile(problem.target[None])[0]
-    padded = torch.nn.functional.pad(profile, (1, 1), value=torch.inf)
-    is_dip = (profile < padded[:-2]) & (profile <= padded[2:])
-    if (is_dip & (profile < minimum.chi2 + 4 * problem.errordef)).sum() > 1:
-        faults.append("chi2 has a second minimum in alpha_s within two standard deviations")
+    for name, entry in _leading(solution).items():
+        effect = ""
+        if (share := details["error_over_points_fit"][name]) < _LEAST_SHARE_OF_ERROR:
+            effect = f"shrinks the error of {name} to {share:.0%} of what the points allow"
+        if not abs(bias := details["resolution_bias"][name]) < _LARGEST_BIAS * entry["error"]:
+            effect = f"moves {name} by {bias:+.2g}"
+        if effect:
+            fault = f"the moments ask more than the networks resolve, which {effect}"
+            return [*faults, f"{fault}; {_resolution_remedy(measured)}"]
     return faults
 
 
-def goodness_warnings(chi2: float, expected: float, ensemble: Ensemble) -> list[str]:
-    found = []
-    if (probability := chdtrc(expected, chi2)) < 0.02:
-        found.append(
-            f"The fit is poor: chi2 = {chi2:.1f} where {expected:.0f} is expected (p = "
-            f"{probability:.0e}). The errors are not scaled up for it; the report shows its origin."
-        )
-    points = len(ensemble.dataset)
-    if chdtrc(points, ensemble.chi2_per_point * points) < 0.001:
-        found.append(
-            f"The networks fit poorly: chi2 per point is {ensemble.chi2_per_point:.2f}. "
-            "The sets disagree, errors are missing, or networks.hidden is too small."
-        )
-    return found
-
-
-def plain_warnings(
-    problem: Problem, ensemble: Ensemble, card: Card, gluon: list[dict[str, Any]]
+def disagreement(
+    solution: Solution, monte_carlo: dict[str, float], points_fit: dict[str, Any]
 ) -> list[str]:
-    found = []
-    data = ensemble.dataset
-    for window in problem.prediction.windows:
-        near = data.x[
-            (np.abs(np.log(data.q2 / window.q2)) < 1) & (window.x0 < data.x) & (data.x < window.x1)
-        ]
-        x = np.sort([window.x0, *near, window.x1])
-        if not card.moments.extrapolate and (gaps := np.diff(np.log(x))).max() > _WIDEST_GAP:
-            low, high = x[gaps.argmax() :][:2]
-            found.append(
-                f"Near Q2 = {window.q2:g} there are no data between x = {low:g} and {high:g}; the "
-                "networks bridge that gap."
-            )
-            break
-    if ensemble.set_aside:
-        found.append(
-            f"{len(ensemble.set_aside)} replicas failed or were outliers and are set aside."
-        )
-    if (inflation := np.sqrt(problem.errordef) - 1) > 0.1:
-        found.append(f"Having few replicas inflates the errors by {inflation:.0%}; train more.")
-    for entry in gluon:
-        if entry["scheme"] != card.theory.scheme:
-            continue
-        if entry["unconstrained"]:
-            found.append(f"The gluon's n = {entry['n']} moment is unconstrained by these data.")
-        elif entry["value"] < 0 and not card.theory.polarised:
-            found.append(f"The gluon's n = {entry['n']} moment is negative, which is unphysical.")
-    return found
+    """The two fits share their data, so they differ only by the information that one lacks."""
+    beside = by_name(points_fit["alpha_s_mz"], points_fit["gluon_moments"])
+    for name, entry in _leading(solution).items():
+        error, other = entry["error"], beside[name]["error"]
+        variance = max(abs(error**2 - other**2), (_LEAST_SCATTER * error) ** 2)
+        scatter = math.sqrt(variance + monte_carlo[name] ** 2)
+        if (
+            not abs(difference := entry["value"] - beside[name]["value"])
+            < _LARGEST_DISAGREEMENT * scatter
+        ):
+            return [
+                f"{name} lies {difference:+.2g} from the points fit's, where {scatter:.1g} is "
+                "expected; use fewer moments.scales, leave out data that the theory misses, or "
+                'take fit.method = "points"'
+            ]
+    return []
+
+
+def closure_verdict(kind: str, shifts: dict[str, float], solution: Solution) -> tuple[str, bool]:
+    """What to say of a closure that is not the default one, and whether it is a fault."""
+    name = max(shifts, key=lambda name: abs(shifts[name]) / solution.quantities[name]["error"])
+    message = f"this {kind} closure moves {name} by {shifts[name]:+.2g}"
+    if abs(shifts[name]) > solution.quantities[name]["error"] / 3:
+        return f"{message}; use the default one", True
+    return f"Against the default closure, {message}.", False

@@ -64,8 +64,8 @@ def analysis_digest(card: Card, data: str) -> str:
     return digest({}, [settings, data])
 
 
-def training_digest(networks: NetworkSettings, target_mass: bool, data: str) -> str:
+def training_digest(networks: NetworkSettings, described: bool | str, data: str) -> str:
     """Equal for two analyses exactly if they can share their replicas."""
     settings = _identity("networks", networks)
     del settings["replicas"]
-    return digest({}, [data, settings, target_mass])
+    return digest({}, [data, settings, described])

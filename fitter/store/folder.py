@@ -36,7 +36,14 @@ _KINDS: dict[str, Kind] = {
     "study.json": "outcome",
     "closure.json": "outcome",
 }
-_OUTPUTS = ("report.html", "moments.safetensors", "study.json", "study.csv", "closure.json")
+_OUTPUTS = (
+    "report.html",
+    "moments.safetensors",
+    "influence.safetensors",
+    "study.json",
+    "study.csv",
+    "closure.json",
+)
 
 
 class RunFolder:
@@ -44,6 +51,7 @@ class RunFolder:
         self.path = Path(path)
         self.ensemble = self.path / "ensemble"
         self.moments = self.path / "moments.safetensors"
+        self.influence = self.path / "influence.safetensors"
         self._manifest = self.path / "run.json"
         self._card = self.path / "card.toml"
         self._data = self.path / "data.safetensors"

@@ -22,6 +22,13 @@ def _from_format_1(kind: Kind, content: Content) -> Content:
             inputs = [["x", 1.0, 0.35, 0.25], ["ln x", 1.0, -1.5, 0.9], ["ln Q2", 30.0, 0.0, 1.0]]
             shape = {"inputs": inputs, "end_point_power": 3}
             return content | {"architecture": shape | {"channels": ["isoscalar", "nonsinglet"]}}
+        case "result":
+            # There was no scale covariance.
+            alpha_s, *gluon = (
+                entry | {"experimental_error": entry["error"]}
+                for entry in (content["alpha_s_mz"], *content["gluon_moments"])
+            )
+            return content | {"alpha_s_mz": alpha_s, "gluon_moments": gluon, "method": "moments"}
         case "outcome":
             return content | {"method_version": 1}
     return content

@@ -13,9 +13,9 @@ from fitter.fit.minimise import Chi2, minimise
 from fitter.fit.moments_fit import set_up
 
 
-def problem_of(ensemble, **sections):
+def measured_in(ensemble, **sections):
     card = ensemble.card.changed(**sections)
-    return set_up(ensemble, card.theory, card.moments, card.fit)[0]
+    return set_up(ensemble, card.theory, card.moments, card.fit).measured
 
 
 @pytest.fixture(scope="module")
@@ -95,7 +95,8 @@ def test_a_gap_in_the_data_is_pointed_out(small_card, small_card_file):
 
 
 def test_autograd_gradient_matches_differences(small_ensemble):
-    chi2 = Chi2(problem_of(small_ensemble))
+    problem = measured_in(small_ensemble).problem
+    chi2 = Chi2(problem, [0, *range(problem.size - 2, problem.size + 1)])
     point = np.array([0.113, 0.15, 0.03, 9.0])
     differences = [(chi2(point + step) - chi2(point - step)) / 2e-6 for step in 1e-6 * np.eye(4)]
     assert_allclose(chi2.gradient(point), differences, rtol=1e-5)
@@ -103,24 +104,25 @@ def test_autograd_gradient_matches_differences(small_ensemble):
 
 def test_errors_allow_for_few_replicas(small_ensemble):
     """For Gaussian replicas of a known model, the corrected errors and chi2 are right."""
-    problem = problem_of(small_ensemble, fit={"mode": "gluon"})
-    generator, count = torch.Generator().manual_seed(0), problem.moment_count
+    measured = measured_in(small_ensemble, fit={"mode": "gluon"})
+    generator, count = torch.Generator().manual_seed(0), len(measured.mean)
     alpha_s = torch.tensor(0.118, dtype=torch.float64)
-    spread = torch.linalg.inv(problem.whitener)
+    spread = torch.linalg.inv(measured.whitener)
     squares, variances, chi2 = [], [], []
     for _ in range(1500):
         draws = (
             torch.randn(2 * count + 1, count, generator=generator, dtype=torch.float64) @ spread.T
         )
-        sample = replace(problem, replicas=draws[1:])
-        numbers, lowest = sample.solve(alpha_s, sample.whitener @ draws[0])
+        others = replace(measured, replicas=draws[1:])
+        sample = others.problem
+        numbers, lowest = sample.solve(alpha_s, others.whitener @ draws[0])
         design = sample.design(alpha_s)
         squares.append(numbers[-1] ** 2)
         variances.append(sample.errordef * torch.linalg.inv(design.T @ design)[-1, -1])
         chi2.append(lowest)
     assert sample.errordef > 1.3
     assert np.mean(squares) == pytest.approx(np.mean(variances), rel=0.1)
-    assert np.mean(chi2) == pytest.approx(problem.ndof, rel=0.03)
+    assert np.mean(chi2) == pytest.approx(sample.ndof, rel=0.03)
 
 
 def test_higher_twist_in_the_data_is_absorbed_by_the_nuisances(reference):
@@ -146,22 +148,22 @@ def test_higher_twist_in_the_data_is_absorbed_by_the_nuisances(reference):
 
 
 def test_breakdown_finds_a_spoilt_window(small_ensemble):
-    problem = problem_of(small_ensemble)
-    rows, replicas = problem.prediction.rows[2], problem.replicas.clone()
+    measured = measured_in(small_ensemble)
+    rows, replicas = measured.prediction.rows[2], measured.replicas.clone()
     replicas[:, rows.stop - 1] += 6 * replicas[:, rows.stop - 1].std()
-    spoilt = replace(problem, replicas=replicas)
-    minimum = minimise(spoilt)
+    spoilt = replace(measured, replicas=replicas)
+    minimum = minimise(spoilt.problem)
     drops = [window["chi2_drop"] for window in by_window(spoilt, minimum.point)]
     assert np.argmax(drops) == 2
     assert max(drops) == pytest.approx(minimum.chi2, rel=0.15)
 
 
 def test_singular_covariance_names_the_moment(small_ensemble):
-    problem = problem_of(small_ensemble)
-    replicas = problem.replicas.clone()
+    measured = measured_in(small_ensemble)
+    replicas = measured.replicas.clone()
     replicas[:, 0] = 1.0
     with pytest.raises(fitter.InputError, match="singular at the isoscalar moment 0"):
-        replace(problem, replicas=replicas).whitener  # noqa: B018
+        replace(measured, replicas=replicas).whitener  # noqa: B018
 
 
 @pytest.mark.parametrize(

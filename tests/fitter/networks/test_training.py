@@ -15,7 +15,9 @@ from fitter.store.files import read_arrays
 
 
 def trainer_for(dataset, card):
-    return Trainer(dataset, Architecture.of(card.networks), card.networks, card.theory.target_mass)
+    return Trainer(
+        dataset, Architecture.of(card.networks, card.theory), card.networks, card.theory.target_mass
+    )
 
 
 @pytest.fixture(scope="module")

@@ -1,0 +1,191 @@
+"""The model against the measured points themselves, by the Gauss-Newton method."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from fitter.base.errors import InputError
+from fitter.card.theory import DEFAULT_ALPHA_S
+from fitter.datasets.dataset import Dataset, Source, needs_qcd_factor
+from fitter.datasets.replicas import pulls, rescaled
+from fitter.datasets.whitening import Whitener
+from fitter.fit.minimise import curvature
+from fitter.fit.problem import Problem, least_squares
+from fitter.fit.reported import Reported
+from fitter.model.at_points import PointPrediction, Tangent
+from fitter.model.base import Model
+from fitter.model.curves import State
+
+_MOST_STEPS = 60
+_LONGEST_STEP = 0.008  # in alpha_s
+_SETTLED = 1e-5  # the fall in chi2 that a further step promises
+_FACTOR_SOURCE = "collider factor "
+_FACTOR_SOURCES = 5
+
+
+def _as_point(state: State) -> Tensor:
+    return torch.cat([state.alpha_s[None], state.partons, state.nuisances])
+
+
+def _as_state(point: Tensor, model: Model) -> State:
+    return State(point[0], point[1 : 1 + model.size], point[1 + model.size :])
+
+
+def _problem(model: Model, tangent: Tangent, dataset: Dataset, whiten: Whitener) -> Problem:
+    """The fit near the tangent's state, with one row per point."""
+    blocks = tuple(replace(block, columns=whiten(block.columns)) for block in tangent.blocks)
+    data = whiten((torch.tensor(dataset.value) - tangent.offset)[:, None])[:, 0]
+    return Problem(model, lambda a: whiten(tangent.partons(a)), blocks, data, len(dataset))
+
+
+def _descend(
+    prediction: PointPrediction, dataset: Dataset, state: State, steps: int
+) -> tuple[State, bool]:
+    """The state after at most so many steps, and whether it has settled."""
+    model, whiten = prediction.model, Whitener(dataset)
+    low, high = model.range
+    trust, last_step = 1.0, 0.0
+    for _ in range(steps):
+        problem = _problem(model, prediction.tangent(state), dataset, whiten)
+        point, alpha_s = _as_point(state), state.alpha_s
+        if not state.partons.any() or model.is_fixed:
+            best = problem.best_point(alpha_s)
+            fall = (problem.design(alpha_s) @ (best - point)[1:]).square().sum()
+        else:
+            jacobian = problem.jacobian(point)
+            change, _ = least_squares(jacobian, problem.residual(point))
+            # Where the data hardly fix alpha_s, full steps can swing about the minimum for ever.
+            trust *= 0.5 if change[0] * last_step < -0.25 * last_step**2 else 1.0
+            step = (trust * change[0]).clamp(-_LONGEST_STEP, _LONGEST_STEP)
+            best = problem.best_point((alpha_s + step).clamp(low, high))
+            last_step = (best[0] - alpha_s).item()
+            fall = (jacobian @ (best - point)).square().sum() / trust**2
+        if not best.isfinite().all():
+            raise InputError("data: no partons fit these values; check their units and errors.")
+        state = _as_state(best, model)
+        if fall < _SETTLED:
+            return state, True
+    return state, False
+
+
+@dataclass(frozen=True, eq=False)
+class PointsFit:
+    """The best `state` for a `dataset` whose multiplicative errors are already scaled to t0."""
+
+    prediction: PointPrediction
+    dataset: Dataset
+    state: State
+    has_settled: bool
+
+    @cached_property
+    def tangent(self) -> Tangent:
+        return self.prediction.tangent(self.state)
+
+    @cached_property
+    def whitener(self) -> Whitener:
+        return Whitener(self.dataset)
+
+    @cached_property
+    def by_point(self) -> Problem:
+        return _problem(self.prediction.model, self.tangent, self.dataset, self.whitener)
+
+    @cached_property
+    def problem(self) -> Problem:
+        """The same chi2 in far fewer rows: only as many as the model can tell apart."""
+        full, model = self.by_point, self.prediction.model
+        rest: list[Tensor] = []  # the other columns, which the table's one call rotates alike
+
+        def compressed(alpha_s: Tensor) -> Tensor:
+            partons = full.partons(alpha_s).movedim(0, 1).flatten(1)
+            others = [*(block.columns for block in full.blocks), full.data[:, None]]
+            triangle = torch.linalg.qr(torch.cat([partons, *others], 1), mode="r").R
+            own, *parts = triangle.split([partons.shape[1], *(c.shape[1] for c in others)], 1)
+            rest.extend(parts)
+            return own.unflatten(1, (len(alpha_s), -1)).movedim(1, 0)
+
+        partons = model.tabulated(compressed)
+        blocks = tuple(replace(b, columns=c) for b, c in zip(full.blocks, rest, strict=False))
+        return Problem(model, partons, blocks, rest[-1][:, 0], len(self.dataset))
+
+    @cached_property
+    def reported(self) -> Reported:
+        point = _as_point(self.state)
+        return Reported(self.by_point, point, curvature(self.by_point, point).covariance)
+
+    @cached_property
+    def photon_exchange(self) -> Tangent:
+        return self.prediction.photon_exchange(self.state)
+
+    def summary(self) -> dict[str, Any]:
+        """A set's chi2 is that after the shifts of the sources, whose own chi2 is listed apart."""
+        dataset, problem = self.dataset, self.by_point
+        points, sources = pulls(dataset, dataset.value - self.tangent.values.numpy())
+        residual = problem.residual(self.reported.point)
+        priors = residual[len(dataset) :].square().sum().item()
+        # A prior that is wider than the truth adds less than its degree of freedom.
+        absorbed = problem.reached(self.reported.point)[: len(dataset)].square().sum().item()
+        return {
+            "alpha_s_mz": self.reported.alpha_s,
+            "gluon_moments": self.reported.gluon,
+            "chi2": residual.square().sum().item(),
+            "points": len(dataset),
+            "expected_chi2": max(len(dataset) - absorbed + priors, 1.0),
+            "sets": [
+                {"name": name, "points": int(here.sum()), "chi2": float(np.sum(points[here] ** 2))}
+                for name in dataset.set_names
+                for here in [dataset.origin == name]
+            ],
+            "chi2_of_sources": float(np.sum(sources**2)),
+            "chi2_of_priors": priors,
+            "source_pulls": dict(zip(dataset.source_names, sources.tolist(), strict=True)),
+        }
+
+
+def fit_points(model: Model, dataset: Dataset, *, is_scaled: bool = False) -> PointsFit:
+    """Unless the errors are scaled to t0 already, t0 is this fit's own prediction."""
+    dataset = dataset.keep_sources([not n.startswith(_FACTOR_SOURCE) for n in dataset.source_names])
+    prediction = PointPrediction(model, dataset)
+    state, scaled = prediction.start(float(np.clip(DEFAULT_ALPHA_S, *model.range))), dataset
+    for steps in () if is_scaled else (2, 4):
+        state, _ = _descend(prediction, scaled, state, steps)
+        scaled = rescaled(dataset, prediction.tangent(state).values.numpy())
+    return PointsFit(prediction, scaled, *_descend(prediction, scaled, state, _MOST_STEPS))
+
+
+def for_networks(fit: PointsFit) -> Dataset:
+    """The data as measurements of photon-exchange F2.
+
+    A collider point's factor sigma_red / F2 comes from the fit, as experiments take it from their
+    own QCD fits. The leading directions of its uncertainty become correlated sources.
+    """
+    dataset, at_collider = fit.dataset, needs_qcd_factor(fit.dataset)
+    if not at_collider.any():
+        return dataset
+    whole, photon = fit.tangent, fit.photon_exchange
+    factor = whole.values / photon.values
+    if not (factor[at_collider] > 0).all():
+        raise InputError(
+            "data: the points fit gives a collider cross section of the wrong sign, so networks "
+            'cannot be trained; look at that fit with fit.method = "points".'
+        )
+
+    def slopes(tangent: Tangent) -> Tensor:
+        problem = Problem(fit.prediction.model, tangent.partons, tuple(tangent.blocks), factor, 0)
+        return problem.jacobian(fit.reported.point)[: len(dataset)]
+
+    sigma = torch.tensor(dataset.uncorrelated)[:, None]
+    change = (slopes(whole) - factor[:, None] * slopes(photon)) / sigma
+    # The covariance of the parameters is (R^T R)^-1, so R^-1 holds independent unit shifts.
+    triangle = torch.linalg.qr(fit.by_point.jacobian(fit.reported.point), mode="r").R
+    shifts = torch.linalg.solve_triangular(triangle, change, upper=True, left=False)
+    directions, sizes, _ = torch.linalg.svd(shifts[at_collider], full_matrices=False)
+    dataset = replace(dataset, factor=np.where(at_collider, factor.numpy(), dataset.factor))
+    for k, leading in enumerate((directions * sizes).T[:_FACTOR_SOURCES]):
+        shift = np.zeros(len(dataset))
+        shift[at_collider] = leading * leading.sum().sign() * sigma[at_collider, 0]
+        dataset = dataset.with_source(Source(f"{_FACTOR_SOURCE}{k + 1}"), shift)
+    return dataset

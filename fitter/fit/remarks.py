@@ -1,0 +1,103 @@
+"""Warnings that leave a result trusted, and notes on what was assumed."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtrc
+
+from fitter.card.settings import FitSettings, MomentSettings, TheorySettings, by_flavour
+from fitter.datasets.dataset import Dataset
+from fitter.fit.measured import Measured
+from fitter.fit.solution import Solution
+from fitter.networks.ensemble import Ensemble
+
+_WIDEST_GAP = 1.0  # in ln x, between neighbouring points in a window
+_MOMENTUM_NEEDS_X = 1e-3
+_MOMENTUM_SLACK = 0.01  # for what lies below the data
+
+
+def not_trusted(faults: list[str]) -> list[str]:
+    return [f"Not trusted: {fault}." for fault in faults]
+
+
+def poor_fit(goodness: dict[str, Any]) -> list[str]:
+    if goodness["acceptable"]:
+        return []
+    return [
+        f"The fit is poor: chi2 = {goodness['chi2']:.1f} where {goodness['expected']:.0f} is "
+        f"expected (p = {goodness['p_value']:.0e}). The errors are not scaled up for it; the "
+        "report shows its origin."
+    ]
+
+
+def slips_in(dataset: Dataset, smooth: np.ndarray) -> list[str]:
+    return []
+
+
+def about_networks(ensemble: Ensemble, measured: Measured, settings: MomentSettings) -> list[str]:
+    found, data = [], ensemble.dataset
+    if chdtrc(len(data), ensemble.chi2_per_point * len(data)) < 0.001:
+        found.append(
+            f"The networks fit poorly: chi2 per point is {ensemble.chi2_per_point:.2f}. "
+            "The sets disagree, errors are missing, or networks.hidden is too small."
+        )
+    for window in () if settings.extrapolate else measured.prediction.windows:
+        is_near = np.abs(np.log(data.q2 / window.q2)) < 1
+        x = np.sort(
+            [window.x0, *data.x[is_near & (window.x0 < data.x) & (data.x < window.x1)], window.x1]
+        )
+        if (gaps := np.diff(np.log(x))).max() > _WIDEST_GAP:
+            low, high = x[gaps.argmax() :][:2]
+            found.append(
+                f"Near Q2 = {window.q2:g} there are no data between x = {low:g} and {high:g}; the "
+                "networks bridge that gap."
+            )
+            break
+    if count := len(ensemble.set_aside):
+        found.append(f"{count} replicas failed or were outliers and are set aside.")
+    if (inflation := np.sqrt(measured.errordef) - 1) > 0.1:
+        found.append(f"Having few replicas inflates the errors by {inflation:.0%}; train more.")
+    return found
+
+
+def about_partons(solution: Solution) -> list[str]:
+    found, theory = [], solution.problem.model.theory
+    for entry in solution.reported.gluon:
+        if entry["scheme"] != theory.scheme:
+            continue
+        if entry["unconstrained"]:
+            found.append(f"The gluon's n = {entry['n']} moment is unconstrained by these data.")
+        elif entry["value"] < 0 and not theory.polarised:
+            found.append(f"The gluon's n = {entry['n']} moment is negative, which is unphysical.")
+    total = solution.reported.momentum_sum
+    if total and total["x0"] < _MOMENTUM_NEEDS_X:
+        allowed = 3 * total["error"] + _MOMENTUM_SLACK
+        if abs(total["value"] - 1) > allowed:
+            found.append(
+                f"The partons carry {total['value']:.3f} +- {total['error']:.3f} of the momentum; "
+                "check the normalisation of the data."
+            )
+    return found
+
+
+def notes(dataset: Dataset, theory: TheorySettings, fit: FitSettings) -> list[str]:
+    errors = "are experimental only"
+    if theory.scale_covariance:
+        errors = "are experimental, and from the scale covariance"
+    found = [
+        f"Errors {errors}. The choice of data and theory can move the result by more; "
+        "`truncmom study` measures by how much."
+    ]
+    if by_flavour(theory):
+        found.append(
+            f"The strange quark is assumed: s / ubar = {fit.strange_fraction:g} +- "
+            f"{fit.strange_error:g} just below the charm mass, with ubar within "
+            f"{fit.sea_error:.0%} of a typical sea."
+        )
+    found += dataset.notes
+    if theory.polarised and fit.mode != "nonsinglet":
+        found.append(
+            f"The octet is assumed: at Q2 = {fit.q2:g} GeV2, the strange quarks carry "
+            f"{fit.strange_excess:g} of the singlet at every x (fit.strange_excess)."
+        )
+    return found

@@ -1,0 +1,102 @@
+"""A solved problem, and the parts of a result that both fits fill alike."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from torch import Tensor
+
+from fitter.fit.at_points import PointsFit
+from fitter.fit.budget import Influence
+from fitter.fit.minimise import ALPHA_S, Minimum, along_alpha_s
+from fitter.fit.problem import Problem
+from fitter.fit.reported import Reported
+from fitter.fit.result import Result, by_name
+from fitter.moments.integrate import Moments
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """`refits` are the points of the replicas."""
+
+    problem: Problem
+    minimum: Minimum
+    refits: Tensor
+
+    @cached_property
+    def reported(self) -> Reported:
+        return Reported(self.problem, self.minimum.point, self.minimum.covariance, self.refits)
+
+    @cached_property
+    def alpha_s(self) -> dict[str, Any]:
+        """With Minuit's errors, which agree with the exact Hessian's unless there is a fault."""
+        exact, minuit = self.reported.alpha_s, self.minimum.parameters[ALPHA_S]
+        share = exact["experimental_error"] / exact["error"] if exact["error"] else 0.0
+        return exact | minuit | {"experimental_error": share * minuit["error"]}
+
+    @cached_property
+    def quantities(self) -> dict[str, dict[str, Any]]:
+        """alpha_s and the gluon's moments by name, in the order of `Reported.slopes`."""
+        return by_name(self.alpha_s, self.reported.gluon)
+
+    @property
+    def errors(self) -> list[float]:
+        return [entry["error"] for entry in self.quantities.values()]
+
+    def named(self, values: Tensor) -> dict[str, Any]:
+        """Values (quantity, ...) by the names of the `quantities`."""
+        return dict(zip(self.quantities, values.tolist(), strict=True))
+
+    def fields(self, monte_carlo_errors: Tensor) -> dict[str, Any]:
+        reported = self.reported
+        alpha_s, *gluon = (
+            entry | {"monte_carlo_error": error}
+            for entry, error in zip(
+                self.quantities.values(), monte_carlo_errors.tolist(), strict=True
+            )
+        )
+        return {
+            "alpha_s_mz": alpha_s,
+            "gluon_moments": gluon,
+            "quark_moments": reported.quarks,
+            "chi2": self.minimum.chi2,
+            "ndof": self.problem.ndof,
+            "parameters": self.minimum.parameters,
+            "nuisances": reported.nuisances,
+            "higher_twist": reported.higher_twist,
+            "momentum_sum": reported.momentum_sum,
+        }
+
+    def details(self) -> dict[str, Any]:
+        """The values behind the report's figures."""
+        problem, minimum, slopes = self.problem, self.minimum, self.reported.slopes
+        model = problem.model
+        gluon = 1 + model.columns["gluon"].start if model.gluon_names else None
+        twist = [problem.places[block.name] for block in problem.blocks if block.knots]
+        details: dict[str, Any] = {
+            "order": model.theory.order,
+            "errordef": problem.errordef,
+            "parameter_q2": model.named_q2,
+            "higher_twist_pulls": [p for place in twist for p in minimum.point[place].tolist()],
+            "replica_alpha_s": self.refits[:, 0].tolist(),
+            "replica_gluon": self.refits[:, gluon].tolist() if gluon else [],
+            "covariance": (slopes.T @ minimum.covariance @ slopes).tolist(),
+        }
+        if model.is_fixed:
+            return details
+        reach = 4 * minimum.covariance[0, 0].sqrt()
+        found = along_alpha_s(problem, minimum.point[0], reach, gluon or 1)
+        profile = {"alpha_s": found.alpha_s, "chi2": found.chi2}
+        if gluon:
+            profile |= {"gluon": found.value, "gluon_error": found.error}
+        return details | {"profile": {key: v.tolist() for key, v in profile.items()}}
+
+
+class Fitted(NamedTuple):
+    """What a fit hands on. A points fit has no `moments`."""
+
+    result: Result
+    solution: Solution
+    points: PointsFit
+    influence: Influence
+    moments: Moments | None
