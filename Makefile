@@ -1,11 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
-OUT ?= runs/default
+OUT ?= runs/world
 
 .PHONY: run test
 
 run: .venv/installed
-	$(BIN)/truncmom run --out $(OUT)
+	$(BIN)/truncmom run --preset world --out $(OUT)
 
 test: .venv/installed-for-tests
 	$(BIN)/ruff check .

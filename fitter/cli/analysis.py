@@ -35,19 +35,21 @@ def run(
             progress=progress,
         )
     typer.echo(f"{result}\nReport: {out / 'report.html'}")
+    if card is None and preset is None:
+        typer.echo("This is the fixed-target analysis. --preset world adds HERA and a free gluon.")
 
 
 def init(
     path: Annotated[Path, typer.Argument(metavar="[CARD]")] = Path("card.toml"),
     preset: Preset = None,
 ) -> None:
-    """Write a card with every setting explained."""
+    """Write a card with every setting explained, by default for the world analysis."""
     from fitter.card.file import template_text
     from fitter.store.files import write_text
 
     if path.exists():
         raise InputError(f"{path}: exists already; give another name.")
-    write_text(path, template_text(preset or "fixed-target"))
+    write_text(path, template_text(preset or "world"))
     typer.echo(f"Wrote {path}. Edit it, then: truncmom run {path} --out DIR")
 
 

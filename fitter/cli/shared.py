@@ -15,7 +15,8 @@ CardFile = Annotated[
     typer.Argument(metavar="[CARD]", help="A TOML card; without one, the preset."),
 ]
 Preset = Annotated[
-    str | None, typer.Option(metavar="NAME", help="The defaults to start from: fixed-target.")
+    str | None,
+    typer.Option(metavar="NAME", help="The defaults to start from: world or fixed-target."),
 ]
 Out = Annotated[
     Path, typer.Option("--out", metavar="DIR", help="The folder to write, or to resume.")

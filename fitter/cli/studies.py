@@ -28,7 +28,9 @@ def closure(
     experiments: Annotated[int, typer.Option(help="Noisy pseudo-experiments.")] = 20,
     truth: Annotated[
         str,
-        typer.Option(help="standard, hard or soft; or a table of partons or of noise-free data."),
+        typer.Option(
+            help="standard, hard, soft or bump; or a table of partons or noise-free data."
+        ),
     ] = "standard",
     alpha_s: Annotated[
         str, typer.Option(help="True values of alpha_s(MZ), separated by commas.")
@@ -67,6 +69,7 @@ def study(
         list[str] | None,
         typer.Option(metavar="GROUPS", help="Some of budget, data, method, theory."),
     ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Vary an untrusted run too.")] = False,
     cores: Cores = None,
     scheduler: Scheduler = None,
 ) -> None:
@@ -74,8 +77,15 @@ def study(
     groups = ",".join(only or ()).replace(",", " ").split()
     with progress_bar() as progress:
         content = fitter.study(
-            folder, only=groups, workers=fitter.Workers(cores, scheduler), progress=progress
+            folder,
+            only=groups,
+            force=force,
+            workers=fitter.Workers(cores, scheduler),
+            progress=progress,
         )
+    if not content["groups"]:
+        typer.echo("\n".join(content["problems"]))
+        return
     for table in tables.study_tables(content):
         print_table(*table)
     lines = [*tables.study_headline(content), *tables.study_remarks(content)]

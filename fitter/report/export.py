@@ -8,6 +8,8 @@ import pandas as pd
 import yaml
 
 from fitter.base.errors import InputError
+from fitter.card.card import Card
+from fitter.card.settings import by_flavour
 from fitter.fit.result import Result, quantities
 from fitter.moments.integrate import Moments, integrate
 from fitter.networks.ensemble import Ensemble
@@ -28,26 +30,14 @@ def _of_moments(name: str, description: str, moments: Moments) -> _Block:
     return _Block(name, description, moments.table(), moments.covariance.numpy())
 
 
-def write_export(result: Result, ensemble: Ensemble, fitted: Moments, folder: Path) -> Path:
-    card = ensemble.card
-    if any(folder.glob("*")) and not (folder / _MARKER).exists():
-        raise InputError(f"{folder}: holds other files; export to a new or empty folder.")
-    write_text(folder / _MARKER, "")
-    function = "2 x g1" if card.theory.polarised else "F2"
-    channels = f"F is the massless {function} of the isoscalar nucleon, or of the proton less that."
+def _moment_blocks(card: Card, ensemble: Ensemble, fitted: Moments) -> list[_Block]:
+    function = "massless 2 x g1" if card.theory.polarised else "massless F2"
+    variable = "x"
+    if by_flavour(card.theory):
+        function, variable = "photon-exchange F2, with target mass and higher twist,", "x^(1/4)"
+    channels = f"F is the {function} of the proton, the isoscalar nucleon, or their difference."
     scales = sorted({card.fit.q2, *fitted.labels["q2"]})
-    parameters = pd.DataFrame(
-        {"quantity": name} | {key: entry.get(key) for key in ("x0", "q2", "value", "error")}
-        for name, entry in quantities(result).items()
-    )
-    blocks = [
-        _Block(
-            "result",
-            f"alpha_s(MZ) and truncated moments of the gluon at {card.theory.order.upper()}, with "
-            "experimental errors.",
-            parameters,
-            np.array(result.details["covariance"]),
-        ),
+    return [
         _of_moments(
             "truncated_moments",
             "Integrals of x^(n-2) F from x0 to 1, and (kind q) F / x at x0. "
@@ -57,12 +47,37 @@ def write_export(result: Result, ensemble: Ensemble, fitted: Moments, folder: Pa
         _of_moments(
             "window_moments",
             "The fitted integrals of x^(n-2) P_p F from x0 to x1, with P_p the Legendre polynomial "
-            f"on that range. {channels}",
+            f"in {variable} on that range. {channels}",
             fitted,
         ),
     ]
+
+
+def write_export(
+    card: Card, result: Result, networks: tuple[Ensemble, Moments] | None, folder: Path
+) -> Path:
+    """A points fit has no `networks`, and so only its result to export."""
+    if any(folder.glob("*")) and not (folder / _MARKER).exists():
+        raise InputError(f"{folder}: holds other files; export to a new or empty folder.")
+    write_text(folder / _MARKER, "")
+    parameters = pd.DataFrame(
+        {"quantity": name} | {key: entry.get(key) for key in ("x0", "q2", "value", "error")}
+        for name, entry in quantities(result).items()
+    )
+    blocks = [
+        _Block(
+            "result",
+            f"alpha_s(MZ) and truncated moments of the gluon at {card.theory.order.upper()}, with "
+            f"experimental{' and scale' * card.theory.scale_covariance} errors.",
+            parameters,
+            np.array(result.details["covariance"]),
+        ),
+    ]
+    blocks += _moment_blocks(card, *networks) if networks else []
     verdict = "" if result.trusted else " The numerics of this fit are NOT TRUSTED."
-    sets = ", ".join(ensemble.dataset.set_names)
+    sets = ", ".join(
+        entry["name"] for entry in (result.networks or result.points_fit or {})["sets"]
+    )
     documents: list[dict[str, Any]] = [
         {"comment": f"Truncated moments by truncmom, from {sets}.{verdict}"}
     ]

@@ -26,7 +26,7 @@ def write_page(run: FinishedRun, folder: Path) -> Path:
         warnings.filterwarnings(
             "ignore", "Glyph .* missing"
         )  # a name in a script that the font lacks
-        fit_plots = [fit_figures.moments(result)]
+        fit_plots = [fit_figures.moments(result)] if ensemble else []
         if not result.alpha_s_mz["fixed"]:
             fit_plots.append(fit_figures.profile(result))
             fit_plots += [fit_figures.contour(result)] if result.gluon_moments else []
@@ -39,16 +39,20 @@ def write_page(run: FinishedRun, folder: Path) -> Path:
                 data_figures.coverage(ensemble, result),
                 data_figures.data_and_networks(ensemble),
                 data_figures.chi2_and_pulls(result),
-            ),
+            )
+            if ensemble
+            else [],
             "fit_plots": shown(*fit_plots),
             "breakdown": tables.breakdown_tables(result.chi2_breakdown),
             "nuisances": tables.nuisance_tables(result.nuisances),
             "citations": dict.fromkeys(
                 entries().get(name, {}).get("citation", f"the source of {name}")
-                for name in ensemble.dataset.set_names
+                for name in (
+                    entry["name"] for entry in (result.networks or result.points_fit or {})["sets"]
+                )
             ),
-            "card": ensemble.card,
-            "card_text": card_text(ensemble.card)[:20_000],
+            "card": run.card,
+            "card_text": card_text(run.card)[:20_000],
             "versions": run.versions,
         }
         if study := run.study:

@@ -60,9 +60,9 @@ def study_headline(study: dict[str, Any]) -> list[str]:
             f"({kind}{', at least' * (kind in entry['lower_bounds'])})"
             for kind in ("exp", "method", "theory")
         )
-        lines.append(
-            f"{name.replace('alpha_s_mz', 'alpha_s')} = {entry['value']:.4f} {' '.join(errors)}"
-        )
+        total = f", in all +- {entry['total']:.4f}" if entry.get("total") else ""
+        shown = name.replace("alpha_s_mz", "alpha_s")
+        lines.append(f"{shown} = {entry['value']:.4f} {' '.join(errors)}{total}")
     return lines
 
 
@@ -73,23 +73,31 @@ def study_remarks(study: dict[str, Any]) -> list[str]:
     return [study["rule"], *missing, *study["problems"]]
 
 
+def _shift(row: dict[str, Any], name: str) -> str:
+    if name not in row["shifts"]:
+        return "-"
+    chance = row.get("scatter", {}).get(name)
+    return f"{row['shifts'][name]:+.4f}" + ("" if chance is None else f" ({chance:.4f})")
+
+
 def study_tables(study: dict[str, Any]) -> list[Table]:
     shown = list(study["headline"])[:2]
 
     def variation(row: dict[str, Any]) -> list[str]:
-        shifts = [f"{row['shifts'][name]:+.4f}" if name in row["shifts"] else "-" for name in shown]
+        shifts = [_shift(row, name) for name in shown]
         quality = f"{row['chi2']:.0f}/{row['expected_chi2']:.0f}" if "chi2" in row else "-"
         status = (
             row["status"] if row["status"] != "ok" else "counted" if row["counted"] else "shown"
         )
-        return [row["group"], row["name"], *shifts, quality, status]
+        return [row["group"], row["name"], row.get("method", ""), *shifts, quality, status]
 
-    parts = ("statistical", "systematic", "normalisation")
     budget = study.get("budget", {})
+    known = ("statistical", "systematic", "normalisation", "networks", "priors", "scales")
+    parts = [part for part in known if any(entry.get(part) for entry in budget.values())]
     leading = [
         [
             entry["name"],
-            f"{entry['effect']:+.4f} +- {entry['effect_error']:.4f}",
+            f"{entry['effect']:+.4f}",
             f"{entry['pull']:+.1f}",
         ]
         for entry in budget.get(shown[0], {}).get("leading_sources", ())
@@ -100,18 +108,34 @@ def study_tables(study: dict[str, Any]) -> list[Table]:
     tables = [
         Table(
             "Shifts",
-            ["group", "variation", *shown, "chi2/expected", "status"],
+            [
+                "group",
+                "variation",
+                "fit",
+                *(f"{name} (by chance)" for name in shown),
+                "chi2/expected",
+                "status",
+            ],
             [variation(r) for r in study["variations"]],
         ),
         Table("Variations that failed or are not trusted", ["variation", "why"], troubled),
         Table(
-            "Experimental error",
+            "Error of the fit",
             ["quantity", *parts],
             [[name, *(f"{entry[p]:.4f}" for p in parts)] for name, entry in budget.items()],
         ),
         Table(f"Leading sources for {shown[0]}", ["source", "effect of +1 sigma", "pull"], leading),
         Table(
-            "Monte Carlo error (bootstrap)",
+            "Scale error, of which the larger counts",
+            ["quantity", "from the covariance", "envelope of refits"],
+            [
+                [name, f"{scales['covariance']:.4f}", f"{scales['envelope']:.4f}"]
+                for name, entry in study["headline"].items()
+                if (scales := entry.get("scales")) and scales["covariance"] and scales["envelope"]
+            ],
+        ),
+        Table(
+            "Monte Carlo error",
             ["quantity", "error"],
             [[n, f"{e:.5f}"] for n, e in study.get("monte_carlo_error", {}).items()],
         ),

@@ -1,26 +1,38 @@
 """Closure tests: run the unchanged analysis on pseudo-data whose truth is known."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import torch
 
 from fitter.analysis import CardLike, as_card, check_analysis, cut, record
 from fitter.base.errors import InputError
 from fitter.base.parallel import Progress, Workers, no_progress, one_thread
 from fitter.card.card import Card
+from fitter.card.settings import by_flavour
 from fitter.card.theory import DEFAULT_ALPHA_S, fixed_alpha_s
 from fitter.datasets.assemble import uncut_data
 from fitter.datasets.dataset import Dataset
+from fitter.datasets.replicas import Purpose, stream
 from fitter.report.figures import save_figure
 from fitter.report.study_figures import closure_test_pulls
 from fitter.store.files import DamagedFileError, digest, read_json, write_json
 from fitter.store.folder import PathLike, RunFolder
+from fitter.studies.flavour_truths import BELOW_CHARM_Q2, TRUTHS, flavours_of
 from fitter.studies.partons import read_parton_table
 from fitter.studies.tasks import METHOD_VERSION, Analysis, Outcome, run_all
-from fitter.studies.truth import STARTING_Q2, Truth, built_in_shapes, truth_from_partons
+from fitter.studies.truth import (
+    STARTING_Q2,
+    Truth,
+    built_in_shapes,
+    scale_errors,
+    truth_from_flavours,
+    truth_from_partons,
+)
 
 _ALPHA_S_STEP = 0.007
 _MOST_EXPERIMENTS = 10_000
@@ -39,9 +51,10 @@ def closure_test(
 ) -> dict[str, Any]:
     """Analyse each truth once without noise, then `experiments` noisy sets spread over them.
 
-    `truth` is a built-in shape ("standard", "hard", "soft") or a table of partons, evolved with
-    each `alpha_s`; a table of noise-free data, with its one `alpha_s` and any MSbar `gluon`
-    moments by n; or a list of `Truth`. Returns what is written to closure.json in `out`.
+    `truth` names built-in shapes ("standard", "hard", "soft", and for the world analysis "bump";
+    several with commas) or a table of partons, evolved with each `alpha_s`; a table of noise-free
+    data, with its one `alpha_s` and any MSbar `gluon` moments by n; or a list of `Truth`. Noisy
+    sets also draw from a card's scale covariance. Returns what is written to closure.json in `out`.
     """
     if not 0 <= experiments <= _MOST_EXPERIMENTS:
         raise InputError(
@@ -67,7 +80,7 @@ def closure_test(
     elif isinstance(truth, Sequence) and not isinstance(truth, str):
         truths = list(truth)
     else:
-        with one_thread():
+        with one_thread(), torch.no_grad():
             truths = _evolved_truths(str(truth), alpha_s, dataset, card)
     if not truths:
         raise InputError("truth: the list is empty; give at least one Truth.")
@@ -76,12 +89,17 @@ def closure_test(
     tasks = {
         f"truth {k}": Analysis(card, t.dataset(dataset, seed, None)) for k, t in enumerate(truths)
     }
+    with one_thread(), torch.no_grad():
+        missing_orders = [scale_errors(t, dataset, card) for t in truths[:experiments]]
     for k in range(experiments):
+        chosen, shifts = truths[k % len(truths)], missing_orders[k % len(truths)]
+        draws = stream(seed, k, Purpose.THEORY).standard_normal(shifts.shape[1])
+        pseudo_data = replace(chosen, values=chosen.values + shifts @ draws).dataset(
+            dataset, seed, k
+        )
         # Fresh replicas each time, so that their own noise counts against the coverage.
         reseeded = card.changed(networks={"seed": (seed + 1 + k) % 2**63})
-        tasks[f"experiment {k}"] = Analysis(
-            reseeded, truths[k % len(truths)].dataset(dataset, seed, k)
-        )
+        tasks[f"experiment {k}"] = Analysis(reseeded, pseudo_data)
     folder = RunFolder(out)
     with folder.claimed(card, uncut.packed()):
         marker = folder.path / "closure" / "truths.json"
@@ -116,26 +134,36 @@ def _is_data_table(truth: object) -> bool:
 def _evolved_truths(
     truth: str, couplings: Sequence[float], dataset: Dataset, card: Card
 ) -> list[Truth]:
-    path = Path(truth)
-    if path.suffix or path.is_file():
-        table = read_parton_table(path)
-        if table is None or "x" not in table.columns or not (q2_from := table.scale()):
-            raise InputError(
-                f"{truth}: needs the columns x, Q2, nonsinglet, singlet and gluon; add them."
-            )
-        shapes = table.shapes()
-    else:
-        shapes, q2_from = built_in_shapes(truth, card.theory.polarised), STARTING_Q2
     if not couplings:
         fixed = fixed_alpha_s(card.fit)
-        couplings = (
-            [fixed]
-            if fixed
-            else [round(DEFAULT_ALPHA_S + k * _ALPHA_S_STEP, 4) for k in (0, -1, 1)]
+        steps = [round(DEFAULT_ALPHA_S + k * _ALPHA_S_STEP, 4) for k in (0, -1, 1)]
+        couplings = [fixed] if fixed else steps
+    path = Path(truth)
+    names = [truth] if path.suffix or path.exists() else truth.replace(",", " ").split()
+    makers = [(Path(name).name, _truth_maker(name, card)) for name in names]
+    return [make(value, dataset, card, label) for label, make in makers for value in couplings]
+
+
+def _truth_maker(name: str, card: Card) -> Callable[[float, Dataset, Card, str], Truth]:
+    is_file = Path(name).suffix or Path(name).is_file()
+    if by_flavour(card.theory):
+        if name not in TRUTHS:
+            raise InputError(
+                f"truth: {name} gives no partons by flavour; use {', '.join(TRUTHS)}, or a table "
+                "of noise-free data."
+            )
+        known = TRUTHS[name]
+        return partial(truth_from_flavours, flavours_of(known), BELOW_CHARM_Q2, known.twist)
+    if not is_file:
+        return partial(
+            truth_from_partons, built_in_shapes(name, card.theory.polarised), STARTING_Q2
         )
-    return [
-        truth_from_partons(shapes, q2_from, value, dataset, card, path.name) for value in couplings
-    ]
+    table = read_parton_table(Path(name))
+    if table is None or "x" not in table.columns or not (q2_from := table.scale()):
+        raise InputError(
+            f"{name}: needs the columns x, Q2, nonsinglet, singlet and gluon; add them."
+        )
+    return partial(truth_from_partons, table.shapes(), q2_from)
 
 
 def _checked_identity(truths: list[Truth], path: Path) -> str:

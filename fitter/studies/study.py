@@ -1,51 +1,87 @@
 """Everything that moves a finished run, and the headline error that follows."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 
-from fitter.analysis import cut, load_ensemble, load_result, needs_training, report_on
+from fitter import analysis
 from fitter.base.errors import InputError, suggestion
 from fitter.base.parallel import Progress, Workers, no_progress, one_thread
+from fitter.card.card import Card
 from fitter.datasets.dataset import Dataset
-from fitter.fit.refits import fewest_replicas
-from fitter.fit.result import fitted_values
+from fitter.fit.at_points import fit_points
+from fitter.fit.budget import Influence
+from fitter.fit.measured import fewest_replicas
+from fitter.fit.pulling import chi2_by_experiment, experiments
+from fitter.fit.result import Result, fitted_values, quantities
+from fitter.model.at_points import model_for
 from fitter.moments.windows import Window, choose_windows
 from fitter.networks.ensemble import Ensemble
 from fitter.store.files import DamagedFileError
 from fitter.store.folder import PathLike, RunFolder
-from fitter.studies.budget import ReplicaStudy
+from fitter.studies.headline import RULE, headline
 from fitter.studies.tasks import METHOD_VERSION, Analysis, Outcome, failure, run_all
-from fitter.studies.variations import GROUPS, Variation, experiments, variations
+from fitter.studies.variations import GROUPS, Changes, Variation, variations
 
-RULE = (
-    "Each knob gives its largest counted shift, and knobs add in quadrature: those of the data and "
-    "method groups to 'method', those of the theory group to 'theory'. Failed and untrusted "
-    "variations give nothing, and are listed as missing."
-)
-_ERRORS = {"method": ("data", "method"), "theory": ("theory",)}
+_NOT_TRUSTED = "The run itself is not trusted"
+
+
+class Baseline(NamedTuple):
+    """A fit from which shifts are taken."""
+
+    result: Result
+    influence: Influence
+
+
+@dataclass(frozen=True)
+class _Run:
+    card: Card
+    uncut: Dataset
+    ensemble: Ensemble | None
+
+    def task(self, variation: Variation) -> Analysis:
+        card = variation.card(self.card)
+        dataset = analysis.cut(self.uncut, card)
+        if variation.without:
+            return Analysis(card, dataset.points(experiments(dataset) != variation.without))
+        retrains = any(analysis.needs_training(key, card) for key in card.differences(self.card))
+        is_reused = card.fit.method == "moments" and not retrains
+        return Analysis(card, dataset, self.ensemble if is_reused else None)
+
+    def baseline(self, changes: Changes) -> Baseline:
+        task = self.task(Variation("", "", "", changes))
+        fitted = analysis.fit(task.card, task.dataset, task.ensemble)
+        return Baseline(fitted.result, fitted.influence)
 
 
 def study(
     run: PathLike,
     *,
     only: Sequence[str] = (),
+    force: bool = False,
     workers: Workers | None = None,
     progress: Progress = no_progress,
 ) -> dict[str, Any]:
     """Vary the run in the folder `run`, update its report, and return what study.json holds.
 
     `only` picks from the groups "budget", "data", "method" and "theory". Groups that an earlier
-    call finished stay in.
+    call finished stay in. A run that is not trusted is varied only with `force`; otherwise the
+    answer has no variations and says why, and nothing is written.
     """
     for group in only:
         if group not in GROUPS:
             raise InputError(f"--only: {group!r} is not a group; {suggestion(group, GROUPS)}")
-    folder, result = RunFolder(run), load_result(run)
+    folder, result = RunFolder(run), analysis.load_result(run)
+    if not (result.trusted or force):
+        content = _content(result, [], [])
+        why = " ".join(text for text in result.warnings if text.startswith("Not trusted"))
+        problem = f"{_NOT_TRUSTED}, so nothing was varied; mend that first, or use --force. {why}"
+        return content | {"problems": [problem]}
     if workers:
         workers.check()
     with folder.locked():
@@ -54,113 +90,124 @@ def study(
         except DamagedFileError:
             earlier = []
         groups = [group for group in GROUPS if group in (*(only or GROUPS), *earlier)]
-        ensemble, uncut = load_ensemble(run), Dataset.unpacked(*folder.data())
-        card = ensemble.card
-        windows = choose_windows(
-            ensemble.coverage, card.moments, card.fit.mode, card.theory.polarised
-        )
-        chosen = [
-            v for v in variations(ensemble.card, ensemble.dataset, windows) if v.group in groups
-        ]
-        tasks, outcomes = {}, {}
-        for variation in chosen:
-            try:
-                tasks[variation.name] = _task(variation, ensemble, uncut)
-            except InputError as error:
-                outcomes[variation.name] = failure(error)
-        if "method" in groups:
-            fewer = _fewer_replicas(ensemble, windows)
-            chosen += [Variation("method", "replicas", name, counted=False) for name in fewer]
-            tasks |= fewer
-        outcomes |= run_all(tasks, folder.path / "study", workers, partial(progress, "Variations"))
-
-        central = fitted_values(result)
-        rows = [_row(variation, outcomes[variation.name], central) for variation in chosen]
-        content: dict[str, Any] = {
-            "method_version": METHOD_VERSION,
-            "groups": groups,
-            "rule": RULE,
-            "variations": rows,
-            "problems": [],
-        }
-        content["headline"] = {
-            name: _headline(name, fit, rows, groups) for name, fit in central.items()
-        }
-        content["missing"] = [
-            row["name"] for row in rows if row["counted"] and row["status"] != "ok"
-        ]
-        with one_thread(), torch.no_grad():
-            replicas = ReplicaStudy(ensemble, result)
-            if "budget" in groups:
-                _attempt(content, "budget", replicas.budget)
-            if "method" in groups:
-                _attempt(content, "monte_carlo_error", replicas.monte_carlo_errors)
-        if not result.trusted:
-            content["problems"].append("The run itself is not trusted.")
+        card, ensemble = folder.card(), analysis.ensemble_if_any(run)
+        stored = _Run(card, Dataset.unpacked(*folder.data()), ensemble)
+        influence = analysis.load_influence(folder)
+        # Results of format 1 lack what a study needs, so those alone are fitted again.
+        central = Baseline(result, influence) if influence else stored.baseline({})
+        rows = _rows(stored, central, groups, folder, workers, progress)
+        content = _content(result, rows, groups)
+        if "budget" in groups:
+            content |= _budget(stored, central.result)
+        if "method" in groups and ensemble:
+            entries = quantities(central.result)
+            errors = {name: entries[name]["monte_carlo_error"] for name in content["headline"]}
+            content["monte_carlo_error"] = errors
+        if not central.result.trusted:
+            content["problems"].append(f"{_NOT_TRUSTED}.")
         folder.write("study.json", content)
-        report_on(folder, result, ensemble)
+        analysis.report_on(folder, card, result, ensemble)
     return content
 
 
-def _attempt(content: dict[str, Any], key: str, compute: Callable[[], Any]) -> None:
-    try:
-        content[key] = compute()
-    except InputError as error:
-        content["problems"].append(f"{key} failed: {error}")
+def _content(result: Result, rows: list[dict[str, Any]], groups: list[str]) -> dict[str, Any]:
+    fitted = {name: quantities(result)[name] for name in fitted_values(result)}
+    return {
+        "method_version": METHOD_VERSION,
+        "groups": groups,
+        "rule": RULE,
+        "variations": rows,
+        "problems": [],
+        "headline": {name: headline(name, fit, rows, groups) for name, fit in fitted.items()},
+        "missing": [row["name"] for row in rows if row["counted"] and row["status"] != "ok"],
+    }
 
 
-def _task(variation: Variation, ensemble: Ensemble, uncut: Dataset) -> Analysis:
-    card = ensemble.card.changed(**variation.changes)
-    dataset = cut(uncut, card)
-    if variation.without:
-        return Analysis(card, dataset.points(experiments(dataset) != variation.without))
-    retrain = any(map(needs_training, card.differences(ensemble.card)))
-    return Analysis(card, dataset, None if retrain else ensemble)
+def _rows(
+    run: _Run,
+    central: Baseline,
+    groups: list[str],
+    folder: RunFolder,
+    workers: Workers | None,
+    progress: Progress,
+) -> list[dict[str, Any]]:
+    card, ensemble = run.card, run.ensemble
+    windows: tuple[Window, ...] = ()
+    if ensemble:
+        windows = choose_windows(ensemble.coverage, card.moments, card.theory, card.fit.mode)
+    possible = variations(card, run.uncut, analysis.cut(run.uncut, card), windows)
+    chosen = [variation for variation in possible if variation.group in groups]
+    baselines, tasks, outcomes = {repr({}): central}, {}, {}
+    for variation in chosen:
+        try:
+            if (key := repr(variation.baseline)) not in baselines:
+                baselines[key] = run.baseline(variation.baseline)
+            tasks[variation.name] = replace(run.task(variation), baseline=baselines[key].influence)
+        except InputError as error:
+            outcomes[variation.name] = failure(error)
+    if "method" in groups and ensemble:
+        fewer = _fewer_replicas(ensemble, windows, central.influence)
+        chosen += [Variation("method", "replicas", name, counted=False) for name in fewer]
+        tasks |= fewer
+    outcomes |= run_all(tasks, folder.path / "study", workers, partial(progress, "Variations"))
+    rows = []
+    for variation in chosen:
+        task, baseline = tasks.get(variation.name), baselines.get(repr(variation.baseline), central)
+        has_other_replicas = bool(task and (task.trains or variation.knob == "replicas"))
+        rows.append(_row(variation, outcomes[variation.name], baseline.result, has_other_replicas))
+    return rows
 
 
-def _fewer_replicas(ensemble: Ensemble, windows: tuple[Window, ...]) -> dict[str, Analysis]:
-    fewest = fewest_replicas(sum(window.count for window in windows))
+def _fewer_replicas(
+    ensemble: Ensemble, windows: tuple[Window, ...], baseline: Influence
+) -> dict[str, Analysis]:
+    card = ensemble.card
+    fewest = fewest_replicas(sum(window.count for window in windows), card.moments.covariance)
     return {
         f"first {count} replicas": Analysis(
-            ensemble.card.changed(networks={"replicas": count}),
+            card.changed(networks={"replicas": count}),
             ensemble.dataset,
             ensemble.subset(np.arange(count)),
+            baseline,
         )
         for count in (len(ensemble) // 4, len(ensemble) // 2, 3 * len(ensemble) // 4)
         if count >= fewest
     }
 
 
-def _row(variation: Variation, outcome: Outcome, central: dict[str, Any]) -> dict[str, Any]:
-    shifts = {
-        name: fit["value"] - central[name]["value"] for name, fit in outcome["values"].items()
+def _row(
+    variation: Variation, outcome: Outcome, baseline: Result, has_other_replicas: bool
+) -> dict[str, Any]:
+    """`scatter` is the size of a shift by chance: from the data's errors, and from new replicas."""
+    central, values = quantities(baseline), outcome["values"]
+    shifts = {name: fit["value"] - central[name]["value"] for name, fit in values.items()}
+    scatter = {
+        name: math.hypot(size, has_other_replicas * 2**0.5 * central[name]["monte_carlo_error"])
+        for name, size in outcome.get("scatter", {}).items()
+        if name in shifts
     }
     about = {key: getattr(variation, key) for key in ("group", "knob", "name", "counted")}
-    return about | outcome | {"shifts": shifts}
+    return about | outcome | {"shifts": shifts, "scatter": scatter}
 
 
-def _headline(
-    name: str, fit: dict[str, float], rows: list[dict[str, Any]], groups: list[str]
-) -> dict[str, Any]:
-    """An error is None until all of its groups have been studied."""
-    largest: dict[str, dict[str, float]] = {group: {} for group in groups}
-    for row in rows:
-        if row["counted"] and row["status"] == "ok":
-            knobs = largest[row["group"]]
-            knobs[row["knob"]] = max(knobs.get(row["knob"], 0.0), abs(row["shifts"][name]))
-    errors = {
-        kind: math.hypot(*(shift for group in needed for shift in largest[group].values()))
-        if set(needed) <= set(groups) and any(largest[group] for group in needed)
-        else None
-        for kind, needed in _ERRORS.items()
+def _budget(run: _Run, result: Result) -> dict[str, Any]:
+    pulls = (result.networks or result.points_fit or {})["source_pulls"]
+    # Effects are propagated and not estimated from replicas, so they have no error of their own.
+    content: dict[str, Any] = {
+        "budget": {
+            name: parts
+            | {
+                "leading_sources": [
+                    source | {"effect_error": 0.0, "pull": pulls[source["name"]]}
+                    for source in parts["leading_sources"]
+                ]
+            }
+            for name, parts in result.error_budget.items()
+        }
     }
-    knobs = {knob: shift for group in largest.values() for knob, shift in group.items()}
-    gaps = {row["group"] for row in rows if row["counted"] and row["status"] != "ok"}
-    bounds = [kind for kind, needed in _ERRORS.items() if gaps & set(needed)]
-    return {
-        "value": fit["value"],
-        "exp": fit["error"],
-        **errors,
-        "lower_bounds": bounds,
-        "knobs": knobs,
-    }
+    if not result.alpha_s_mz["fixed"]:
+        dataset = analysis.cut(run.uncut, run.card)
+        with one_thread(), torch.no_grad():
+            points = fit_points(model_for(run.card.theory, run.card.fit, dataset), dataset)
+            content["chi2_by_experiment"] = chi2_by_experiment(points)
+    return content

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from fitter.analysis import check_analysis, train_in_memory
+from fitter import analysis
 from fitter.base.parallel import Workers
 from fitter.card.card import Card
 from fitter.datasets.dataset import Dataset
-from fitter.fit.moments_fit import fit_moments
+from fitter.fit.budget import Influence
 from fitter.fit.result import fitted_values
 from fitter.networks.ensemble import Ensemble
 from fitter.store.digests import analysis_digest, digest
@@ -20,29 +20,38 @@ Outcome = dict[str, Any]
 
 # Raise this with any change that can move a fitted value, an error or a verdict. Outcomes of an
 # earlier version are then left where they are, and made again.
-METHOD_VERSION = 1
+METHOD_VERSION = 2
 
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """A fit of `dataset`, which is already cut. Without an `ensemble`, it trains its own."""
+    """A fit of `dataset`, which is already cut. Without an `ensemble`, it trains any that it needs.
+
+    With a `baseline`, the outcome says how far chance alone would put it from that fit.
+    """
 
     card: Card
     dataset: Dataset
     ensemble: Ensemble | None = None
+    baseline: Influence | None = None
+
+    @property
+    def trains(self) -> bool:
+        return self.ensemble is None and self.card.fit.method == "moments"
 
 
 def analyse(task: Analysis) -> Outcome:
     """The fitted values, or why there are none. One failure must not cost the other tasks."""
     try:
-        ensemble = task.ensemble
-        if ensemble is None:
-            check_analysis(task.dataset, task.card)
-            ensemble = train_in_memory(task.dataset, task.card, Workers(cores=1))
-        result, _ = fit_moments(ensemble, task.card)
+        if task.trains:
+            analysis.check_analysis(task.dataset, task.card)
+            fitted = analysis.analyse(task.card, task.dataset, Workers(cores=1))
+        else:
+            fitted = analysis.fit(task.card, task.dataset, task.ensemble)
     except (ValueError, RuntimeError, ArithmeticError) as error:
         return failure(error)
-    return {
+    result = fitted.result
+    outcome: Outcome = {
         "status": "ok" if result.trusted else "untrusted",
         "message": " ".join(w for w in result.warnings if w.startswith("Not trusted")),
         "values": fitted_values(result),
@@ -50,8 +59,14 @@ def analyse(task: Analysis) -> Outcome:
         "ndof": result.ndof,
         "expected_chi2": result.expected_chi2,
         "points": len(task.dataset),
+        "method": result.method,
         "method_version": METHOD_VERSION,
     }
+    if result.method == "moments":
+        outcome["points_fit"] = fitted_values(result, of_points_fit=True)
+    if task.baseline:
+        outcome["scatter"] = fitted.influence.scatter_from(task.baseline)
+    return outcome
 
 
 def failure(error: Exception) -> Outcome:
@@ -81,7 +96,7 @@ def run_all(
         except DamagedFileError:
             warnings.warn(f"{path} is damaged and is redone.", stacklevel=2)
     # The slow ones first, so that no worker is left alone with one at the end.
-    missing = sorted((t for t in paths if t not in outcomes), key=lambda t: t.ensemble is not None)
+    missing = sorted((t for t in paths if t not in outcomes), key=lambda task: not task.trains)
     report(len(outcomes), len(paths))
     for task, outcome in (workers or Workers()).map(analyse, missing):
         if outcome["status"] != "failed":

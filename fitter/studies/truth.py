@@ -1,6 +1,6 @@
 """A known alpha_s and known partons, and the data that they would give."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,7 +12,11 @@ from fitter.card.card import Card
 from fitter.card.theory import theory_of
 from fitter.datasets.dataset import Dataset
 from fitter.datasets.replicas import Purpose, fluctuations, rescaled
+from fitter.fit.at_points import fit_points
 from fitter.fit.reported import gluon_schemes
+from fitter.model.at_points import PointPrediction, model_for
+from fitter.model.given_partons import GivenPartons
+from fitter.model.scale_shifts import SCALES
 from fitter.networks.measurement import Measurement
 from fitter.studies.partons import Shapes, formula
 
@@ -74,6 +78,46 @@ class Truth:
         indices = range(experiment, experiment + 1)
         noisy = exact.value + fluctuations(exact, seed, indices, Purpose.PSEUDO_EXPERIMENT)[0]
         return replace(rescaled(exact, noisy), value=noisy)
+
+
+def scale_errors(truth: Truth, dataset: Dataset, card: Card) -> np.ndarray:
+    """(point, shift): the scale covariance that a fit of this truth assumes, as unit sources."""
+    if not card.theory.scale_covariance:
+        return np.zeros((len(dataset), 0))
+    fit = fit_points(model_for(card.theory, card.fit, dataset), truth.dataset(dataset, 0, None))
+    (block,) = (block for block in fit.tangent.blocks if block.name == SCALES)
+    return block.prior * block.columns.numpy()
+
+
+def truth_from_flavours(
+    shapes: Shapes,
+    q2_from: float,
+    twist: Callable[[np.ndarray], np.ndarray],
+    alpha_s: float,
+    dataset: Dataset,
+    card: Card,
+    label: str,
+) -> Truth:
+    """As `truth_from_partons`. The `twist` H(x) enters if the card fits one."""
+    theory = card.theory.model_copy(update={"higher_twist": False, "scale_covariance": False})
+    domain = model_for(card.theory, card.fit, dataset).domain
+    model = GivenPartons(theory, card.fit, domain, shapes, q2_from, alpha_s)
+    prediction = PointPrediction(model, dataset)
+    state = prediction.start(alpha_s)._replace(partons=torch.ones(1, dtype=torch.float64))
+    values = prediction.tangent(state).values.numpy()
+    if card.theory.higher_twist:
+        factor = 1 + twist(dataset.x) / ((1 - dataset.x) * dataset.q2)
+        values = values * np.where(dataset.target == "d/p", 1, factor)
+    gluon = {
+        f"gluon_n{n}_{scheme}": value
+        for scheme in gluon_schemes(card.theory.polarised)
+        for n, value in zip(
+            card.fit.orders,
+            model.reported_moments(scheme)["gluon"](state.alpha_s)[0].tolist(),
+            strict=True,
+        )
+    }
+    return Truth(alpha_s, values, gluon, label)
 
 
 def built_in_shapes(name: str, polarised: bool) -> Shapes:

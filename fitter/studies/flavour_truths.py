@@ -1,0 +1,96 @@
+"""Built-in truths by flavour, with a higher twist, for closure tests of the world analysis.
+
+None lies in the families of the fit, and none has the strange quark or the sea that it assumes.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from scipy.special import beta
+from torch import Tensor
+
+from fitter.model.base import Shapes
+
+BELOW_CHARM_Q2 = 2.25
+
+Term = tuple[float, float, float, float]  # N, a, b, c of N x^a (1-x)^b (1 + c x)
+
+
+class FlavourTruth(NamedTuple):
+    """x f(x) at `BELOW_CHARM_Q2`. The `gluon`'s terms are scaled to complete the momentum sum."""
+
+    up_valence: Term
+    down_valence: Term
+    ubar: Term
+    dbar: Term
+    strange: Term
+    gluon: tuple[Term, ...]
+    twist: Callable[[np.ndarray], np.ndarray]  # H(x) in GeV2
+
+
+TRUTHS = {
+    "standard": FlavourTruth(
+        (2.62, 0.66, 3.6, 2.9),
+        (1.79, 0.68, 4.7, 1.7),
+        (0.105, -0.19, 7.2, 0.5),
+        (0.105, -0.19, 8.0, 5.0),
+        (0.05, -0.21, 8.5, 0.0),
+        ((1.0, -0.02, 5.6, 0.6),),
+        lambda x: 2.4 * x**2 * (x - 0.45),
+    ),
+    "hard": FlavourTruth(
+        (3.78, 0.75, 3.5, 1.3),
+        (2.46, 0.76, 4.3, 0.3),
+        (0.14, -0.15, 8.5, 0.0),
+        (0.14, -0.15, 7.0, 1.5),
+        (0.13, -0.15, 10.0, 0.0),
+        ((1.0, 0.17, 4.3, 0.0),),
+        lambda x: 1.5 * x**3 - 0.35 * x,
+    ),
+    "soft": FlavourTruth(
+        (2.07, 0.61, 3.9, 5.2),
+        (1.56, 0.65, 5.3, 3.3),
+        (0.09, -0.22, 6.2, 0.0),
+        (0.09, -0.22, 7.5, 6.0),
+        (0.03, -0.24, 6.0, 0.0),
+        ((1.0, -0.12, 8.5, 4.0),),
+        lambda x: -0.25 * np.sin(np.pi * x / 0.55) * x**0.5,
+    ),
+    # A fifth of the gluon's momentum sits in a bump near x = 0.4.
+    "bump": FlavourTruth(
+        (2.98, 0.70, 3.7, 2.8),
+        (1.94, 0.70, 4.6, 1.3),
+        (0.12, -0.17, 7.5, 0.0),
+        (0.12, -0.17, 7.5, 3.0),
+        (0.075, -0.17, 5.0, 0.0),
+        ((1.0, 0.03, 7.5, 1.0), (80.0, 4.0, 6.0, 0.0)),
+        lambda x: 0.6 * x**2,
+    ),
+}
+
+
+def _shape(*terms: Term) -> Callable[[Tensor], Tensor]:
+    return lambda x: torch.stack(
+        [n * x**a * (1 - x) ** b * (1 + c * x) for n, a, b, c in terms]
+    ).sum(0)
+
+
+def _momentum(*terms: Term) -> float:
+    n, a, b, c = np.transpose(terms)
+    return float(np.sum(n * (beta(a + 1, b + 1) + c * beta(a + 2, b + 1))))
+
+
+def flavours_of(truth: FlavourTruth) -> Shapes:
+    up, down, ubar, dbar, strange, gluon, _ = truth
+    norm = (1 - _momentum(up, down) - 2 * _momentum(ubar, dbar, strange)) / _momentum(*gluon)
+    return {
+        "u": _shape(up, ubar),
+        "ubar": _shape(ubar),
+        "d": _shape(down, dbar),
+        "dbar": _shape(dbar),
+        "s": _shape(strange),
+        "sbar": _shape(strange),
+        "g": _shape(*((norm * n, a, b, c) for n, a, b, c in gluon)),
+    }
