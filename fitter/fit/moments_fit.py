@@ -117,7 +117,7 @@ def _solve(ensemble: Ensemble, given: MomentsProblem, settings: MomentSettings) 
         "error_over_points_fit": solution.named(resolved.precision),
     }
     faults = verdict.too_few_parameters(theory, fit) + verdict.ensemble_faults(ensemble)
-    faults += verdict.fit_faults(solution, True) + verdict.moment_faults(
+    faults += verdict.fit_faults(solution, measured) + verdict.moment_faults(
         measured, solution, details
     )
     faults += verdict.disagreement(solution, solution.named(monte_carlo), beside)

@@ -30,7 +30,7 @@ def points_result(
         refits = problem.fit_each(problem.target + torch.tensor(draws))
         solution = Solution(problem, minimise(problem), refits)
 
-        faults = verdict.too_few_parameters(theory, fit) + verdict.fit_faults(solution, False)
+        faults = verdict.too_few_parameters(theory, fit) + verdict.fit_faults(solution, None)
         if not points.has_settled:
             faults.append(f"the fit did not settle; {verdict.weak_data_remedy(problem.model)}")
         goodness = goodness_of_fit(solution.minimum.chi2, summary["expected_chi2"])

@@ -77,23 +77,28 @@ def weak_data_remedy(model: Model) -> str:
     return 'add data over a wider range of Q2, or fix alpha_s with fit.mode = "gluon"'
 
 
-def _spread_faults(solution: Solution, has_networks: bool) -> list[str]:
+def _spread_faults(solution: Solution, measured: Measured | None) -> list[str]:
     problem, count = solution.problem, len(solution.refits)
     # With a fixed coupling, the gluon's first parameter is what the fit is about.
     index = 1 + problem.model.columns["gluon"].start if problem.model.is_fixed else 0
     error = solution.minimum.covariance[index, index].sqrt()
     ratio = (solution.refits[:, index].std() / error).item()
-    if abs(ratio - 1) <= _SPREAD_TOLERANCE:
+    tolerance = _SPREAD_TOLERANCE
+    if measured and measured.curvatures is not None:
+        # Few replicas suffice for that covariance, but leave their own spread uncertain.
+        tolerance += 2 / math.sqrt(count if measured.paired else 2 * count)
+    if abs(ratio - 1) <= tolerance:
         return []
     # What a finite ensemble can explain: the noise of a spread, and that of a sample covariance.
     from_replicas = 3 / math.sqrt(count) + (problem.errordef - 1) / 2
     remedy = "use more replicas"
-    if abs(ratio - 1) > from_replicas or not has_networks:
+    if abs(ratio - 1) > from_replicas or not measured:
         remedy = f"chi2 is far from a parabola, so {weak_data_remedy(problem.model)}"
     return [f"the replica spread is {ratio:.2f} times the fitted error; {remedy}"]
 
 
-def fit_faults(solution: Solution, has_networks: bool) -> list[str]:
+def fit_faults(solution: Solution, measured: Measured | None) -> list[str]:
+    """A points fit has no `measured` moments."""
     problem, minimum, model = solution.problem, solution.minimum, solution.problem.model
     faults = list(minimum.faults)
     if not model.is_fixed:
@@ -106,7 +111,7 @@ def fit_faults(solution: Solution, has_networks: bool) -> list[str]:
         faults[-1] += f"; {weak_data_remedy(model)}"
     if not model.is_fixed and not _table_error(solution) < 0.05:
         faults.append("the table in alpha_s is too coarse at the minimum; raise data.q2_min")
-    return faults + _spread_faults(solution, has_networks)
+    return faults + _spread_faults(solution, measured)
 
 
 def _table_error(solution: Solution) -> float:

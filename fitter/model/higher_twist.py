@@ -19,7 +19,7 @@ from fitter.moments.windows import Window
 TWIST = "higher twist"
 
 _WIDE_KNOTS = np.array([0.0, 0.2, 0.4, 0.6, 0.8])
-_CLOSE_KNOTS = np.arange(1, 10) / 10
+_CLOSE_KNOTS = np.arange(10) / 10
 _DEUTERON_SHARE = 0.25  # of the prior
 
 
@@ -33,9 +33,7 @@ class Twist(NamedTuple):
 
     def shapes(self, x: np.ndarray, q2: np.ndarray | float) -> Tensor:
         """(knot, x...): the relative change of F per unit of H at each knot."""
-        # Without a knot at x = 0, H vanishes there.
-        knots = np.union1d(0.0, self.knots)
-        hats = [np.interp(x, knots, knots == knot) for knot in self.knots]
+        hats = [np.interp(x, self.knots, self.knots == knot) for knot in self.knots]
         return torch.tensor(np.array(hats) / ((1 - x) * q2))
 
     def block(self, columns: Tensor) -> NuisanceBlock:
