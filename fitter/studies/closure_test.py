@@ -1,5 +1,6 @@
 """Closure tests: run the unchanged analysis on pseudo-data whose truth is known."""
 
+import tarfile
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -12,12 +13,14 @@ import torch
 from fitter.analysis import CardLike, as_card, check_analysis, cut, record
 from fitter.base.errors import InputError
 from fitter.base.parallel import Progress, Workers, no_progress, one_thread
+from fitter.base.stages import announce
 from fitter.card.card import Card
 from fitter.card.settings import by_flavour
 from fitter.card.theory import DEFAULT_ALPHA_S, fixed_alpha_s
 from fitter.datasets.assemble import uncut_data
 from fitter.datasets.dataset import Dataset
 from fitter.datasets.replicas import Purpose, stream
+from fitter.model.pdf_sets import PdfSet
 from fitter.report.figures import save_figure
 from fitter.report.study_figures import closure_test_pulls
 from fitter.store.files import DamagedFileError, digest, read_json, write_json
@@ -32,6 +35,7 @@ from fitter.studies.truth import (
     scale_errors,
     truth_from_flavours,
     truth_from_partons,
+    truth_from_pdf_set,
 )
 
 _ALPHA_S_STEP = 0.007
@@ -52,7 +56,8 @@ def closure_test(
     """Analyse each truth once without noise, then `experiments` noisy sets spread over them.
 
     `truth` names built-in shapes ("standard", "hard", "soft", and for the world analysis "bump";
-    several with commas) or a table of partons, evolved with each `alpha_s`; a table of noise-free
+    several with commas), a table of partons or an LHAPDF set,
+    evolved with each `alpha_s`; a table of noise-free
     data, with its one `alpha_s` and any MSbar `gluon` moments by n; or a list of `Truth`. Noisy
     sets also draw from a card's scale covariance. Returns what is written to closure.json in `out`.
     """
@@ -68,6 +73,7 @@ def closure_test(
         raise InputError(
             "gluon: is given only with a table of data; partons fix their own moments."
         )
+    announce("Making the pseudo-data")
     uncut = uncut_data(card.data, card.theory)
     check_analysis(dataset := cut(uncut, card), card, workers)
     if is_data:
@@ -128,7 +134,13 @@ def _is_data_table(truth: object) -> bool:
     if isinstance(truth, Sequence) and not isinstance(truth, str):
         return False
     path = Path(str(truth))
-    return path.is_file() and read_parton_table(path) is None
+    return path.is_file() and not _is_pdf_set(path) and read_parton_table(path) is None
+
+
+def _is_pdf_set(path: Path) -> bool:
+    if path.is_dir():
+        return any(path.glob("*.info"))
+    return path.suffix == ".info" or (path.is_file() and tarfile.is_tarfile(path))
 
 
 def _evolved_truths(
@@ -146,11 +158,13 @@ def _evolved_truths(
 
 def _truth_maker(name: str, card: Card) -> Callable[[float, Dataset, Card, str], Truth]:
     is_file = Path(name).suffix or Path(name).is_file()
+    if _is_pdf_set(Path(name)):
+        return truth_from_pdf_set(PdfSet(Path(name)), card)
     if by_flavour(card.theory):
         if name not in TRUTHS:
             raise InputError(
-                f"truth: {name} gives no partons by flavour; use {', '.join(TRUTHS)}, or a table "
-                "of noise-free data."
+                f"truth: {name} gives no partons by flavour; use {', '.join(TRUTHS)}, a PDF set, "
+                "or a table of noise-free data."
             )
         known = TRUTHS[name]
         return partial(truth_from_flavours, flavours_of(known), BELOW_CHARM_Q2, known.twist)

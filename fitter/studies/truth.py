@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 import torch
@@ -9,6 +10,7 @@ import torch
 from evolution import EvolutionError, evolve_moments, structure_functions
 from fitter.base.errors import InputError
 from fitter.card.card import Card
+from fitter.card.settings import by_flavour
 from fitter.card.theory import theory_of
 from fitter.datasets.dataset import Dataset
 from fitter.datasets.replicas import Purpose, fluctuations, rescaled
@@ -16,6 +18,7 @@ from fitter.fit.at_points import fit_points
 from fitter.fit.reported import gluon_schemes
 from fitter.model.at_points import PointPrediction, model_for
 from fitter.model.given_partons import GivenPartons
+from fitter.model.pdf_sets import PdfSet
 from fitter.model.scale_shifts import SCALES
 from fitter.networks.measurement import Measurement
 from fitter.studies.partons import Shapes, formula
@@ -164,3 +167,21 @@ def truth_from_partons(
         raise InputError(f"{label}: {error}") from None
     values = measurement.measure(torch.stack([massless["isoscalar"], massless["nonsinglet"]]))
     return Truth(alpha_s, values, gluon, label)
+
+
+def truth_from_pdf_set(pdf_set: PdfSet, card: Card) -> Callable[[float, Dataset, Card, str], Truth]:
+    """Its central member at one low scale, to be evolved in the card's theory."""
+    member = pdf_set.central
+    wanted = (card.theory.m_charm - 0.01) ** 2 if by_flavour(card.theory) else STARTING_Q2
+    q2 = max(wanted, member.q2_range[0])
+
+    def shape(name: str) -> Callable[[torch.Tensor], torch.Tensor]:
+        at = member.shape(name, q2)
+        return lambda x: torch.tensor(at(x.numpy()))
+
+    if not by_flavour(card.theory):
+        shapes = {name: shape(name) for name in ("nonsinglet", "singlet", "gluon")}
+        return partial(truth_from_partons, shapes, q2)
+    quarks = "udscb"[: theory_of(card.theory).active_flavours(q2)]
+    flavours = {name: shape(name) for quark in quarks for name in (quark, f"{quark}bar")}
+    return partial(truth_from_flavours, flavours | {"g": shape("gluon")}, q2, np.zeros_like)
