@@ -1,7 +1,7 @@
 """The steps of an analysis as plain functions, with or without a run folder."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ import torch
 
 from fitter.base.errors import InputError
 from fitter.base.parallel import Progress, Workers, no_progress, one_thread
+from fitter.base.stages import announce
 from fitter.card.card import Card
 from fitter.card.file import anchored, read_card
 from fitter.card.settings import by_flavour, networks_describe
@@ -19,6 +20,7 @@ from fitter.datasets.replicas import rescaled
 from fitter.datasets.selection import select
 from fitter.fit.at_points import fit_points, for_networks
 from fitter.fit.budget import Influence
+from fitter.fit.drawn import curves_of
 from fitter.fit.moments_fit import fit_moments
 from fitter.fit.plan import check_replicas, plan_moments_fit, plan_points_fit
 from fitter.fit.points_fit import points_result
@@ -26,6 +28,7 @@ from fitter.fit.result import Result
 from fitter.fit.solution import Fitted
 from fitter.model.at_points import model_for
 from fitter.model.in_windows import Prediction
+from fitter.model.pdf_sets import PdfSet
 from fitter.moments.integrate import Moments
 from fitter.networks.assembly import Parts, architecture_of, ensemble_of, part_names, train_missing
 from fitter.networks.ensemble import Ensemble
@@ -61,6 +64,8 @@ def check_training(dataset: Dataset, card: Card, workers: Workers | None) -> Pre
 
 def check_analysis(dataset: Dataset, card: Card, workers: Workers | None = None) -> None:
     """Try all that can fail before training and a fit."""
+    for path in card.report.pdf_sets:
+        PdfSet(Path(path))
     with one_thread(), torch.no_grad():
         if card.fit.method == "points":
             plan_points_fit(dataset, card.theory, card.fit)
@@ -153,12 +158,14 @@ def _analyse_in(
     ensemble = None
     if card.fit.method == "moments":
         ensemble = _train_in(folder, card, uncut, workers, progress, source)
+    announce("Fitting")
     fitted = fit(card, cut(uncut, card), ensemble)
     if fitted.moments is None:
         record(folder, card, uncut)
     else:
         labels = {"labels": fitted.moments.labels.to_dict("list")}
         write_arrays(folder.moments, {"replicas": fitted.moments.replicas.numpy()}, labels)
+    folder.write("curves.json", curves_of(fitted, ensemble))
     write_arrays(folder.influence, *fitted.influence.packed())
     folder.write("result.json", fitted.result.as_dict())
     return fitted, ensemble
@@ -207,7 +214,9 @@ def run(
     `card` is a `Card`, the path of a TOML card, or None for the preset "fixed-target".
     """
     card = as_card(card)
+    announce("Reading the data")
     uncut = uncut_data(card.data, card.theory)
+    announce("Tabulating the theory")
     check_analysis(dataset := cut(uncut, card), card, workers)
     if out is None:
         return analyse(card, dataset, workers, progress).result
@@ -271,6 +280,7 @@ def refit(
     borrows = card.fit.method == stored.fit.method == "moments"
     if borrows:
         _refuse_retraining(changed, card)
+    announce("Tabulating the theory")
     check_analysis(cut(uncut, card), card, workers)
     folder = source if out is None else RunFolder(out)
     with folder.claimed(card, uncut.packed(), refit=out is None):
@@ -324,8 +334,30 @@ def load_influence(folder: RunFolder) -> Influence | None:
         return None
 
 
-def report_on(folder: RunFolder, card: Card, result: Result, ensemble: Ensemble | None) -> Path:
+def _pdf_sets(
+    paths: Sequence[PathLike], curves: list[dict[str, Any]]
+) -> dict[str, list[dict[str, Any]]]:
+    """Each set's gluon moments at the places of the `curves` that its grid covers."""
+    found = {}
+    for pdf_set in map(PdfSet, map(Path, paths)):
+        announce(f"Integrating {pdf_set.name}")
+        places = [place for place in curves if pdf_set.covers(place["x0"], place["q2"])]
+        if not places:
+            raise InputError(f"{pdf_set.name}: its grid does not reach the fit's moments; drop it.")
+        moments = pdf_set.moments([("gluon", p["n"], p["x0"], p["q2"]) for p in places])
+        found[pdf_set.name] = [place | m for place, m in zip(places, moments, strict=True)]
+    return found
+
+
+def report_on(
+    folder: RunFolder,
+    card: Card,
+    result: Result,
+    ensemble: Ensemble | None,
+    pdf_sets: Sequence[PathLike] = (),
+) -> Path:
     """Write the report of a folder that is locked."""
+    announce("Drawing the report")
     from fitter.report.page import write_page  # only reports need the slow import of Matplotlib
 
     def section(name: str) -> dict[str, Any] | None:
@@ -339,18 +371,34 @@ def report_on(folder: RunFolder, card: Card, result: Result, ensemble: Ensemble 
             warnings.warn(message, stacklevel=2)
         return content
 
-    versions = folder.manifest()["versions"]
+    curves = section("curves.json")
+    if curves is None and (ensemble is None or pdf_sets):
+        raise InputError(f"{folder.path}: lacks the fit's curves; `truncmom fit` on it makes them.")
+    for gone in (path for path in card.report.pdf_sets if not Path(path).exists()):
+        warnings.warn(f"{gone} is gone, and is not drawn.", stacklevel=2)
+    paths = [*(path for path in card.report.pdf_sets if Path(path).exists()), *pdf_sets]
     finished = FinishedRun(
-        card, result, ensemble, section("study.json"), section("closure.json"), versions
+        card,
+        result,
+        ensemble.dataset if ensemble else cut(Dataset.unpacked(*folder.data()), card),
+        ensemble,
+        curves,
+        _pdf_sets(paths, curves["gluon"]) if curves and curves["gluon"] else {},
+        section("study.json"),
+        section("closure.json"),
+        folder.manifest()["versions"],
     )
     return write_page(finished, folder.path)
 
 
-def write_report(run: PathLike) -> Path:
-    """Make report.html and the folder figures/ from a finished run."""
+def write_report(run: PathLike, pdf_sets: Sequence[PathLike] = ()) -> Path:
+    """Make report.html and the folder figures/ from a finished run.
+
+    The LHAPDF sets in the folders `pdf_sets` are drawn beside the gluon, after those of the card.
+    """
     folder, result = RunFolder(run), load_result(run)
     with folder.locked():
-        return report_on(folder, folder.card(), result, ensemble_if_any(run))
+        return report_on(folder, folder.card(), result, ensemble_if_any(run), pdf_sets)
 
 
 def export(run: PathLike, out: PathLike | None = None) -> Path:

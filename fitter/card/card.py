@@ -14,13 +14,14 @@ from fitter.card.settings import (
     FitSettings,
     MomentSettings,
     NetworkSettings,
+    ReportSettings,
     Section,
     SetSettings,
     TheorySettings,
 )
 
 _EXACT = (("projected", None), ("projected", "exact"))
-SECTIONS = ("data", "theory", "networks", "moments", "fit")
+SECTIONS = ("data", "theory", "networks", "moments", "fit", "report")
 
 
 class Card(Section):
@@ -32,6 +33,7 @@ class Card(Section):
     networks: NetworkSettings = NetworkSettings()
     moments: MomentSettings = MomentSettings()
     fit: FitSettings = FitSettings()
+    report: ReportSettings = ReportSettings()
 
     def __init__(self, /, **sections: Any) -> None:
         try:

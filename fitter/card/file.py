@@ -54,14 +54,20 @@ def read_card(
 
 def anchored(card: Card, folder: Path) -> Card:
     """The card with its relative paths taken from `folder`."""
-    return card.changed(data={"sets": [_anchored(entry, folder) for entry in card.data.sets]})
+    return card.changed(
+        data={"sets": [_anchored(entry, folder) for entry in card.data.sets]},
+        report={"pdf_sets": [_absolute(name, folder) for name in card.report.pdf_sets]},
+    )
+
+
+def _absolute(name: str, folder: Path) -> str:
+    return os.path.abspath(folder / os.path.expanduser(name))  # noqa: PTH100, PTH111
 
 
 def _anchored(entry: SetSettings, folder: Path) -> SetSettings:
     if entry.text is not None or is_named_set(entry.name):
         return entry
-    name = os.path.abspath(folder / os.path.expanduser(entry.name))  # noqa: PTH100, PTH111
-    return entry.model_copy(update={"name": name})
+    return entry.model_copy(update={"name": _absolute(entry.name, folder)})
 
 
 def _sections(card: Card) -> dict[str, Any]:

@@ -276,3 +276,13 @@ class FitSettings(Section):
     """With partons by flavour: the error on that fraction, and on its tilt in x."""
     momentum_sum: bool = False
     """With partons by flavour: impose the momentum sum rule. Otherwise it is only reported."""
+
+
+class ReportSettings(Section):
+    pdf_sets: tuple[str, ...] = ()
+    """LHAPDF sets to draw beside the gluon: their folders, relative to the card."""
+
+    @field_validator("pdf_sets", mode="before")
+    @classmethod
+    def _as_text(cls, paths: Any) -> Any:
+        return [str(path) for path in paths] if isinstance(paths, list | tuple) else paths

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from fitter.fit.problem import Problem, small_step
+from fitter.model.base import InAlphaS
 from fitter.model.higher_twist import TWIST
 from fitter.model.scale_shifts import SCALES
 
@@ -35,12 +36,12 @@ class Reported:
         with_held = self.covariance[:, held]
         return self.covariance - with_held @ torch.linalg.solve(with_held[held], with_held.T)
 
-    def _linearised(self, matrix_at: Any) -> tuple[Tensor, Tensor]:
+    def _linearised(self, matrix_at: InAlphaS) -> tuple[Tensor, Tensor]:
         """The values and the slopes (point, value) of parameters @ matrix_at(alpha_s)."""
         model, alpha_s = self.problem.model, self.point[0]
         partons, step = self.point[1 : 1 + model.size], small_step(model, alpha_s)
-        matrix = matrix_at(alpha_s)
-        in_alpha_s = partons @ (matrix_at(alpha_s + step) - matrix) / step
+        matrix, moved = matrix_at(torch.stack([alpha_s, alpha_s + step]))
+        in_alpha_s = partons @ (moved - matrix) / step
         slopes = torch.cat([in_alpha_s[None], matrix])
         padding = (0, 0, 0, len(self.point) - len(slopes))
         return partons @ matrix, torch.nn.functional.pad(slopes, padding)
@@ -110,17 +111,17 @@ class Reported:
             for entry in self._labelled(parton, scheme)
         ]
 
-    def of_coefficients(self, rows: Tensor) -> list[Entry]:
-        """Anything that is linear in the families' coefficients."""
+    def of_coefficients(self, rows_at: InAlphaS) -> list[Entry]:
+        """Anything that is linear in the families' coefficients: rows (..., value, coefficient)."""
         model = self.problem.model
-        return self._entries(*self._linearised(lambda a: (rows @ model.coefficients(a)).T))
+        return self._entries(*self._linearised(lambda a: (rows_at(a) @ model.coefficients(a)).mT))
 
     @property
     def momentum_sum(self) -> Entry | None:
         model = self.problem.model
         if (row := model.momentum()) is None:
             return None
-        (entry,) = self.of_coefficients(row[None])
+        (entry,) = self.of_coefficients(lambda _: row[None])
         about = {"x0": model.domain.x_min, "q2": model.q2, "imposed": model.fit.momentum_sum}
         return {"value": entry["value"], "error": entry["error"]} | about
 
@@ -134,7 +135,7 @@ class Reported:
             entries = self._entries(self.point @ slopes, slopes)
             groups.append((block.name, block.labels, entries, 0.0, block.prior))
         for prior in self.problem.model.constraints:
-            entries = self.of_coefficients(prior.rows)
+            entries = self.of_coefficients(lambda _: prior.rows)  # noqa: B023
             groups.append((prior.name, prior.labels, entries, prior.centre, prior.prior))
         return {
             name: [

@@ -17,6 +17,7 @@ from fitter.base.errors import InputError
 from fitter.base.parallel import one_thread
 from fitter.card.card import Card
 from fitter.card.settings import networks_describe
+from fitter.datasets.binning import structure_function_at
 from fitter.datasets.channels import in_terms_of
 from fitter.datasets.coverage import Coverage
 from fitter.datasets.dataset import Dataset, needs_qcd_factor
@@ -181,17 +182,7 @@ class Ensemble:
         xs, q2s = (np.ravel(part).astype(float) for part in np.broadcast_arrays(x, q2))
         if not (len(xs) and np.all((xs > 0) & (xs < 1) & (q2s > 0) & np.isfinite(q2s))):
             raise InputError("a point is unphysical; give x between 0 and 1 and Q2 above 0.")
-        points = Dataset.build(
-            x=xs,
-            q2=q2s,
-            value=np.zeros(len(xs)),
-            stat=0,
-            uncorrelated=0,
-            factor=1 / (2 * xs) if polarised and target != "d/p" else 1,
-            target=target,
-            observable=observable,
-            origin="",
-        )
+        points = structure_function_at(xs, q2s, target, polarised)
         value, error = self.predict(points, target_mass)
         outside = ~self.coverage.contains(target, xs, q2s)
         return pd.DataFrame(

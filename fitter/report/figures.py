@@ -14,6 +14,7 @@ from fitter.store.files import write_bytes, write_text
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+_MARKERS = "os^vD"
 ALPHA_S = r"$\alpha_s(M_Z)$"
 Q2 = r"$Q^2$ (GeV$^2$)"
 
@@ -38,6 +39,24 @@ def canvas(columns: int = 1, height: float = 4.0, width: float = 0.0) -> tuple[F
 
 def colour(index: int) -> str:
     return COLOURS[index % len(COLOURS)]
+
+
+def marker(index: int) -> str:
+    return _MARKERS[index % len(_MARKERS)]
+
+
+def legend_above(figure: Figure, axes: Axes) -> None:
+    """Outside the axes, where it can cover no data."""
+    handles, labels = axes.get_legend_handles_labels()
+    if handles:
+        columns = max(1, int(figure.get_figwidth() / (0.6 + 0.065 * max(map(len, labels)))))
+        style = {"frameon": False, "fontsize": 8, "markerscale": 1.5}
+        figure.legend(handles, labels, loc="outside upper center", ncols=columns, **style)
+
+
+def legend_beside(figure: Figure, axes: Axes) -> None:
+    handles, labels = axes.get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside right upper", frameon=False, fontsize=8)
 
 
 def literal(text: str) -> str:
@@ -69,7 +88,7 @@ def _plain_log_ticks(figure: Figure) -> None:
             axis.set_minor_locator(NullLocator())
 
 
-def save_figure(plot: Plot, folder: Path) -> str:
+def save_figure(plot: Plot, folder: Path, with_png: bool = False) -> str:
     """Write the PDF and the CSV, and return the figure as a data URI."""
     _plain_log_ticks(plot.figure)
     pdf, png = io.BytesIO(), io.BytesIO()
@@ -78,4 +97,6 @@ def save_figure(plot: Plot, folder: Path) -> str:
     plot.figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     write_bytes(folder / f"{plot.name}.pdf", pdf.getvalue())
     write_text(folder / f"{plot.name}.csv", csv_text(plot.numbers))
+    if with_png:
+        write_bytes(folder / f"{plot.name}.png", png.getvalue())
     return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()

@@ -1,6 +1,7 @@
 """report.html: one self-contained page, with each figure also saved as PDF and CSV."""
 
 import warnings
+from collections.abc import Iterator
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -9,48 +10,91 @@ import jinja2
 
 from fitter.base.parallel import one_thread
 from fitter.card.file import card_text
-from fitter.datasets.catalogue import entries
-from fitter.report import data_figures, fit_figures, study_figures, tables
+from fitter.datasets.binning import panels
+from fitter.datasets.catalogue import catalogue_name, entries
+from fitter.fit.result import goodness_of_fit
+from fitter.report import (
+    comparison_figures,
+    data_figures,
+    fit_figures,
+    moment_figures,
+    study_figures,
+    tables,
+)
 from fitter.report.figures import Plot, csv_text, save_figure
 from fitter.report.finished import FinishedRun
+from fitter.report.scaling_figures import scaling_violations
 from fitter.store.files import write_text
 
 
+def _result_plots(run: FinishedRun) -> Iterator[Plot]:
+    result = run.result
+    if run.curves and run.curves["gluon"]:
+        yield moment_figures.gluon(result, run.curves["gluon"], run.pdf_sets)
+    if not result.alpha_s_mz["fixed"]:
+        yield comparison_figures.among_published(result, run.study)
+    if run.ensemble and result.points_fit:
+        yield comparison_figures.two_fits(result)
+
+
+def _data_plots(run: FinishedRun) -> Iterator[Plot]:
+    yield data_figures.coverage(run.dataset, run.result)
+    yield from (scaling_violations(run, panel) for panel in panels(run.dataset))
+    yield data_figures.chi2_and_pulls(run.result)
+
+
+def _fit_plots(run: FinishedRun) -> Iterator[Plot]:
+    result = run.result
+    if run.ensemble:
+        yield moment_figures.moments(result, run.curves["evolution"] if run.curves else [])
+    if not result.alpha_s_mz["fixed"]:
+        yield fit_figures.profile(result)
+        if result.gluon_moments:
+            yield fit_figures.contour(result)
+    yield fit_figures.replicas(result)
+    if result.higher_twist:
+        yield moment_figures.higher_twist(result)
+
+
+def _study_plots(study: dict[str, Any]) -> Iterator[Plot]:
+    if study["variations"]:
+        yield study_figures.forest(study)
+    if "chi2_by_experiment" in study:
+        yield study_figures.pulling(study["chi2_by_experiment"])
+
+
+def _citations(run: FinishedRun) -> list[tuple[str, str]]:
+    return [
+        (name, entries().get(catalogue_name(name), {}).get("citation", "your own source"))
+        for name in run.dataset.set_names
+    ]
+
+
 def write_page(run: FinishedRun, folder: Path) -> Path:
-    result, ensemble = run.result, run.ensemble
+    def shown(plots: Any) -> list[dict[str, Any]]:
+        # Only the picture is kept, so that figures need not all be in memory at once.
+        return [
+            {"name": plot.name, "title": plot.title, "caption": plot.caption}
+            | {"width": plot.figure.get_figwidth(), "uri": save_figure(plot, folder / "figures")}
+            for plot in plots
+        ]
 
-    def shown(*plots: Plot) -> list[dict[str, Any]]:
-        return [{"plot": plot, "uri": save_figure(plot, folder / "figures")} for plot in plots]
-
+    result = run.result
     with one_thread(), warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", "Glyph .* missing"
-        )  # a name in a script that the font lacks
-        fit_plots = [fit_figures.moments(result)] if ensemble else []
-        if not result.alpha_s_mz["fixed"]:
-            fit_plots.append(fit_figures.profile(result))
-            fit_plots += [fit_figures.contour(result)] if result.gluon_moments else []
-        fit_plots.append(fit_figures.replicas(result))
-        fit_plots += [] if result.alpha_s_mz["fixed"] else [fit_figures.comparison(result)]
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a script that the font lacks
         context: dict[str, Any] = {
             "name": folder.resolve().name,
             "result": result,
-            "data_plots": shown(
-                data_figures.coverage(ensemble, result),
-                data_figures.data_and_networks(ensemble),
-                data_figures.chi2_and_pulls(result),
-            )
-            if ensemble
-            else [],
-            "fit_plots": shown(*fit_plots),
+            "goodness": goodness_of_fit(result.chi2, result.expected_chi2),
+            "is_old": run.curves is None,
+            "result_plots": shown(_result_plots(run)),
+            "data_plots": shown(_data_plots(run)),
+            "fit_plots": shown(_fit_plots(run)),
+            "sets": tables.set_tables(result),
+            "pdf_sets": tables.pdf_tables(result, run.pdf_sets),
             "breakdown": tables.breakdown_tables(result.chi2_breakdown),
             "nuisances": tables.nuisance_tables(result.nuisances),
-            "citations": dict.fromkeys(
-                entries().get(name, {}).get("citation", f"the source of {name}")
-                for name in (
-                    entry["name"] for entry in (result.networks or result.points_fit or {})["sets"]
-                )
-            ),
+            "citations": _citations(run),
             "card": run.card,
             "card_text": card_text(run.card)[:20_000],
             "versions": run.versions,
@@ -61,14 +105,13 @@ def write_page(run: FinishedRun, folder: Path) -> Path:
                 "headline": tables.study_headline(study),
                 "remarks": tables.study_remarks(study),
                 "tables": tables.study_tables(study),
-                "plots": shown(study_figures.forest(study)) if study["variations"] else [],
+                "plots": shown(_study_plots(study)),
             }
         if test := run.closure_test:
+            plots = [study_figures.closure_test_pulls(test)] if test["statistics"] else []
             context["closure_test"] = {
                 "tables": tables.closure_test_tables(test),
-                "plots": shown(study_figures.closure_test_pulls(test))
-                if test["statistics"]
-                else [],
+                "plots": shown(plots),
             }
         environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
         template = environment.from_string(

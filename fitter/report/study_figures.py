@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fitter.report.figures import ALPHA_S, Plot, canvas, colour, literal
+from fitter.report.figures import ALPHA_S, Plot, canvas, colour, legend_beside, literal
 
 
 def _axis_name(quantity: str) -> str:
@@ -37,6 +37,7 @@ def variation_table(study: dict[str, Any]) -> pd.DataFrame:
             "group",
             "knob",
             "name",
+            "method",
             "counted",
             "status",
             "message",
@@ -50,6 +51,7 @@ def variation_table(study: dict[str, Any]) -> pd.DataFrame:
                 name: fit["value"],
                 f"{name}_error": fit["error"],
                 f"{name}_shift": row["shifts"][name],
+                f"{name}_by_chance": row.get("scatter", {}).get(name),
             }
         return cells
 
@@ -79,7 +81,7 @@ def forest(study: dict[str, Any]) -> Plot:
                 axes.errorbar(
                     at,
                     position,
-                    xerr=fit["error"] * (marker == "o"),
+                    xerr=row.get("scatter", {}).get(name, fit["error"]) * (marker == "o"),
                     fmt=marker,
                     ms=4,
                     lw=0.8,
@@ -97,7 +99,30 @@ def forest(study: dict[str, Any]) -> Plot:
             xlabel=_axis_name(name), ylim=(len(rows), -1), xlim=(centre - reach, centre + reach)
         )
     caption = (
-        "Each variation with its experimental error, coloured by group; the band is the run's own. "
+        "Each variation's shift, with the scatter expected by chance alone (in older studies, its "
+        "own error), coloured by group. The band is the run's experimental error. "
         "Open points do not enter the headline errors."
     )
     return Plot("study", "Variations", caption, figure, variation_table(study))
+
+
+def pulling(profiles: dict[str, Any]) -> Plot:
+    table = pd.DataFrame({"alpha_s": profiles["alpha_s"]})
+    parts = pd.DataFrame(profiles["chi2"])
+    total = parts.sum(axis=1)
+    figure, (axes,) = canvas(width=7)
+    for k, (name, chi2) in enumerate(parts.items()):
+        axes.plot(
+            table["alpha_s"], chi2 - chi2.iloc[int(total.argmin())], c=colour(k), label=literal(str(name))
+        )
+    axes.plot(table["alpha_s"], total - total.min(), "k--", label="all")
+    axes.set(xlabel=ALPHA_S, ylabel=r"change in $\chi^2$ from the best fit")
+    legend_beside(figure, axes)
+    caption = "The points fit's chi2 by experiment, with all else refitted to all the data."
+    return Plot(
+        "pulling",
+        "Which data pull alpha_s which way",
+        caption,
+        figure,
+        pd.concat([table, parts], axis=1),
+    )

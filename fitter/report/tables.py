@@ -155,10 +155,32 @@ def breakdown_tables(breakdown: dict[str, Any]) -> list[Table]:
         for w in breakdown["windows"]
     ]
     sets = [[name, f"{rise:+.1f}"] for name, rise in breakdown["data_sets"].items()]
-    return [
+    tables = [
         Table("By window", ["channel", "Q2", "x", "moments", "fall in chi2 if left out"], windows),
         Table("By data set", ["set", "rise in chi2 when the networks obey the fit"], sets),
     ]
+    return [table for table in tables if table.rows]
+
+
+def set_tables(result: Any) -> list[Table]:
+    chi2 = {entry["name"]: entry["chi2"] for entry in (result.points_fit or {}).get("sets", ())}
+    rows = [
+        [e["name"], str(e["pass_cuts"]), str(e["in_windows"]), f"{chi2[e['name']]:.1f}"]
+        for e in result.data_sets
+    ]
+    entered = "in the windows" if result.method == "moments" else "fitted"
+    header = ["set", "points after cuts", entered, "chi2 of the points fit"]
+    return [Table("Data sets", header, rows)] if rows else []
+
+
+def pdf_tables(result: Any, pdf_sets: dict[str, list[dict[str, Any]]]) -> list[Table]:
+    ours = [entry for entry in result.gluon_moments if entry["scheme"] == "msbar"]
+    rows = [["this fit", *(_with_error(entry, 4) for entry in ours)]]
+    for name, entries in pdf_sets.items():
+        theirs = {(e["n"], e["x0"], e["q2"]): e | {"error": e["one_sigma_error"]} for e in entries}
+        rows.append([name, *(_with_error(theirs.get((e["n"], e["x0"], e["q2"])), 4) for e in ours)])
+    header = ["", *(f"n = {entry['n']}" for entry in ours)]
+    return [Table("The gluon beside PDF sets, at one sigma", header, rows)] if pdf_sets else []
 
 
 def nuisance_tables(nuisances: dict[str, list[dict[str, Any]]]) -> list[Table]:

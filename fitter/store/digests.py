@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from fitter.card.card import SECTIONS, Card
+from fitter.card.card import Card
 from fitter.card.settings import NetworkSettings, Section, own_cuts
 
 _KEYS_OF_FORMAT_1 = {
@@ -25,7 +25,7 @@ _KEYS_OF_FORMAT_1 = {
     "closure_size solution derivatives",
 }
 # The sets enter through their data and cuts, and the device changes only the rounding.
-WITHOUT_EFFECT = ("data.sets", "networks.device")
+WITHOUT_EFFECT = ("data.sets", "networks.device", "report.pdf_sets")
 
 
 def digest(arrays: Mapping[str, np.ndarray], notes: object) -> str:
@@ -58,7 +58,7 @@ def cuts_by_set(card: Card) -> list[dict[str, float]]:
 
 def analysis_digest(card: Card, data: str) -> str:
     """Equal for two analyses with the same results, wherever their files lie."""
-    settings = {name: _identity(name, getattr(card, name)) for name in SECTIONS}
+    settings = {name: _identity(name, getattr(card, name)) for name in _KEYS_OF_FORMAT_1}
     if any(cuts := cuts_by_set(card)):
         settings["data"]["cuts"] = cuts
     return digest({}, [settings, data])

@@ -33,6 +33,7 @@ _PACKAGES = ("truncmom", "torch", "numpy", "scipy", "iminuit", "nnpdf-data")
 _LOCK = ".lock"
 _KINDS: dict[str, Kind] = {
     "result.json": "result",
+    "curves.json": "other",
     "study.json": "outcome",
     "closure.json": "outcome",
 }
@@ -40,6 +41,7 @@ _OUTPUTS = (
     "report.html",
     "moments.safetensors",
     "influence.safetensors",
+    "curves.json",
     "study.json",
     "study.csv",
     "closure.json",

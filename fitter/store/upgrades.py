@@ -4,6 +4,7 @@ Files are upgraded as they are read, and stay on disk as they were written. The 
 describe past releases, so they must never follow today's code.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, Literal
 
@@ -11,6 +12,11 @@ from fitter.base.formats import FORMAT
 
 Kind = Literal["manifest", "ensemble", "result", "outcome", "other"]
 Content = dict[str, Any]
+
+
+def _total(entry: Content) -> float | None:
+    errors = [entry[kind] for kind in ("exp", "method", "theory")]
+    return None if None in errors else math.hypot(*errors)
 
 
 def _from_format_1(kind: Kind, content: Content) -> Content:
@@ -30,7 +36,11 @@ def _from_format_1(kind: Kind, content: Content) -> Content:
             )
             return content | {"alpha_s_mz": alpha_s, "gluon_moments": gluon, "method": "moments"}
         case "outcome":
-            return content | {"method_version": 1}
+            # A study's errors were not added up.
+            headline = {
+                name: e | {"total": _total(e)} for name, e in content.get("headline", {}).items()
+            }
+            return content | {"method_version": 1} | ({"headline": headline} if headline else {})
     return content
 
 

@@ -1,0 +1,91 @@
+"""Results beside each other: the two fits, published values, and several runs."""
+
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from fitter.fit.result import Result
+from fitter.report.figures import ALPHA_S, Plot, canvas, colour, literal
+from fitter.report.published import ALPHA_S_VALUES
+
+
+def _bars(axes: Axes, row: float, value: float, inner: Any, outer: Any, shade: str) -> None:
+    """An error with caps, inside a larger one without."""
+    if pd.notna(outer):
+        axes.errorbar(value, row, xerr=outer, fmt="none", lw=1, c=shade)
+    axes.errorbar(value, row, xerr=inner, fmt="o", ms=5, lw=1.8, capsize=3, c=shade)
+
+
+def _label_rows(axes: Axes, labels: list[str]) -> None:
+    axes.set_yticks(range(len(labels)), labels, fontsize=9)
+    axes.set_ylim(len(labels) - 0.5, -0.5)
+
+
+def two_fits(result: Result) -> Plot:
+    assert result.points_fit is not None
+    fits = {"moments fit": result.as_dict(), "points fit": result.points_fit}
+    table = pd.DataFrame(
+        {"fit": name, "quantity": f"gluon n = {entry['n']}" if "n" in entry else "alpha_s"}
+        | {key: entry[key] for key in ("value", "experimental_error", "error")}
+        for name, fit in fits.items()
+        for entry in (fit["alpha_s_mz"], *fit["gluon_moments"][:2])
+        if entry["error"] and entry.get("scheme", "msbar") == "msbar"
+    )
+    groups = table.groupby("quantity", sort=False)
+    figure, panels = canvas(len(groups), height=1.9, width=2.8 * len(groups) + 1.2)
+    for axes, (quantity, own) in zip(panels, groups, strict=True):
+        for row, entry in enumerate(own.to_dict("records")):
+            _bars(
+                axes, row, entry["value"], entry["experimental_error"], entry["error"], colour(row)
+            )
+        _label_rows(axes, list(own["fit"]) if axes is panels[0] else [""] * len(own))
+        axes.set_xlabel(ALPHA_S if quantity == "alpha_s" else str(quantity))
+        axes.locator_params(axis="x", nbins=4)
+    caption = "One model, and the same data. Caps mark the experimental error."
+    return Plot("two_fits", "The two fits", caption, figure, table)
+
+
+def among_published(result: Result, study: dict[str, Any] | None) -> Plot:
+    alpha_s = result.alpha_s_mz
+    total = (study or {}).get("headline", {}).get("alpha_s_mz", {}).get("total")
+    error = alpha_s["experimental_error" if total else "error"]
+    ours = (f"This run, {result.details['order'].upper()}", alpha_s["value"], error, error, "")
+    columns = ["name", "value", "minus", "plus", "source"]
+    table = pd.DataFrame([ours, *ALPHA_S_VALUES], columns=columns)
+    table["total_error"] = pd.Series([total], dtype=float)
+    figure, (axes,) = canvas(width=7, height=0.42 * len(table) + 0.9)
+    for row, entry in enumerate(table.to_dict("records")):
+        inner = [[entry["minus"]], [entry["plus"]]]
+        _bars(axes, row, entry["value"], inner, entry["total_error"], colour(int(row == 0)))
+    _label_rows(axes, list((table["name"] + "\n" + table["source"]).str.strip()))
+    axes.tick_params(axis="y", labelsize=8)
+    axes.set_xlabel(ALPHA_S)
+    caption = (
+        "This run's bar is its total error from the study, with caps at the experimental one."
+        if total
+        else "This run's bar has only the errors in the fit; a whole study gives the total."
+    )
+    return Plot("comparison", "Among published values", caption, figure, table)
+
+
+def runs_side_by_side(table: pd.DataFrame) -> Plot:
+    gluons = [str(name) for name in table if f"{name} error" in table][:2]
+    figure, panels = canvas(
+        1 + len(gluons), height=0.4 * len(table) + 1.1, width=3 * len(gluons) + 5.5
+    )
+    for row, entry in enumerate(table.to_dict("records")):
+        shade = colour(0) if entry["trusted"] else "0.6"
+        _bars(panels[0], row, entry["alpha_s_mz"], entry["error"], entry["total_error"], shade)
+        for axes, name in zip(panels[1:], gluons, strict=True):
+            _bars(axes, row, entry[name], entry[f"{name} error"], None, shade)
+    names = [
+        literal(run) + " (not trusted)" * (not ok)
+        for run, ok in table[["run", "trusted"]].to_numpy()
+    ]
+    for axes, label in zip(panels, [ALPHA_S, *gluons], strict=True):
+        _label_rows(axes, names if axes is panels[0] else [""] * len(names))
+        axes.set_xlabel(label)
+        axes.locator_params(axis="x", nbins=5)
+    caption = "Caps mark the error of each fit, and thin bars the total of its study."
+    return Plot("comparison", "Runs", caption, figure, table)

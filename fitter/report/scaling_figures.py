@@ -1,0 +1,131 @@
+"""Scaling violations: the points, the networks and QCD against Q2, in bins of x."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+
+from fitter.datasets.binning import Panel, structure_function_at
+from fitter.report.figures import Q2, Plot, canvas, colour, legend_above, literal, marker
+from fitter.report.finished import FinishedRun
+
+_FACTOR = 1.6  # between neighbouring bins, where F2 is drawn in logarithms
+_OFFSETS = {"g1": 0.6, "d/p": 0.2, "over theory": 0.25}
+_LARGEST_ERROR = 0.5  # relative; such a bar would cross the neighbouring bins
+_ALONG_Q2 = 10
+
+
+def _points(run: FinishedRun, panel: Panel) -> pd.DataFrame:
+    """Each point keeps its pull and its relative error, but moves to the x of its bin."""
+    data, rows = run.dataset, panel.rows
+    if run.curves:
+        smooth, pull, at_bin = (
+            np.array(run.curves["points"][key])[rows] for key in ("theory", "pull", "at_bin")
+        )
+    else:
+        assert run.ensemble is not None
+        moved = structure_function_at(
+            panel.bin_x, data.q2[rows], panel.target, run.card.theory.polarised
+        )
+        smooth, at_bin = run.ensemble.predict(data.points(rows))[0], run.ensemble.predict(moved)[0]
+        pull = run.ensemble.pulls[0][rows]
+    # g1 can pass through zero, so its errors are kept as they are.
+    error = data.uncorrelated[rows] * (1 if run.card.theory.polarised else np.abs(at_bin / smooth))
+    columns = {"series": data.origin[rows], "x": panel.bin_x, "own_x": data.x[rows]}
+    table = pd.DataFrame(columns).assign(q2=data.q2[rows], value=at_bin + pull * error, error=error)
+    return table.assign(qcd=at_bin, pull=pull) if run.curves else table
+
+
+def _lines(run: FinishedRun, panel: Panel, points: pd.DataFrame) -> pd.DataFrame:
+    if run.curves:
+        lines = pd.DataFrame(run.curves["lines"]).rename(columns={"value": "qcd"})
+        lines = lines[lines["panel"] == panel.name].drop(columns="panel")
+    else:
+        ends = points.groupby("x")["q2"].agg(["min", "max"])
+        q2 = np.geomspace(ends["min"] / 1.1, ends["max"] * 1.1, _ALONG_Q2).T
+        lines = pd.DataFrame({"x": np.repeat(ends.index, _ALONG_Q2), "q2": q2.ravel()})
+    if run.ensemble:
+        x, q2 = lines["x"].to_numpy(), lines["q2"].to_numpy()
+        value, error = run.ensemble.predict(
+            structure_function_at(x, q2, panel.target, run.card.theory.polarised)
+        )
+        lines = lines.assign(value=value, error=error)
+    return lines.assign(series="curves")
+
+
+def _draw(
+    axes: Axes, run: FinishedRun, points: pd.DataFrame, lines: pd.DataFrame, step: float | None
+) -> None:
+    """Bins are `step` apart, or else a factor apart."""
+    centres = np.unique(points["x"])
+
+    def placed(table: pd.DataFrame, values: Any) -> np.ndarray:
+        k = len(centres) - 1 - np.searchsorted(centres, table["x"])
+        return np.asarray(values + step * k if step else values * _FACTOR**k)
+
+    bins = [line for _, line in lines.groupby("x")]
+    if "value" in lines:
+        edges = [[placed(b, b["value"] + sign * b["error"]) for sign in (-1, 1)] for b in bins]
+        outlines = [
+            np.column_stack([[*b["q2"], *b["q2"][::-1]], [*low, *high[::-1]]])
+            for b, (low, high) in zip(bins, edges, strict=True)
+        ]
+        axes.add_collection(PolyCollection(outlines, color="0.75", lw=0, label="networks"))
+    middles = [np.column_stack([b["q2"], placed(b, b.get("qcd", b.get("value")))]) for b in bins]
+    if "qcd" in lines:
+        axes.add_collection(LineCollection(middles, color="k", lw=0.7, label="QCD"))
+    for centre, middle in zip(centres, middles, strict=True):
+        axes.annotate(f" {centre:.3g}", middle[-1], fontsize=7, va="center")
+    for index, name in enumerate(run.dataset.set_names):
+        if len(own := points[points["series"] == name]):
+            low, high = (placed(own, own["value"] + sign * own["error"]) for sign in (-1, 1))
+            axes.vlines(own["q2"], low, high, color=colour(index), lw=0.5)
+            style = {"ms": 2.4, "mew": 0, "c": colour(index), "label": literal(name)}
+            axes.plot(own["q2"], placed(own, own["value"]), marker(index), **style)  # type: ignore[arg-type]
+    heights = np.concatenate([middle[:, 1] for middle in middles])
+    low, high = heights.min(), heights.max()
+    axes.set(xscale="log", yscale="linear" if step else "log", xlabel=Q2)
+    axes.set_ylim((low - step, high + step) if step else (max(low, 1e-4) / _FACTOR, high * _FACTOR))
+    span = points["q2"].max() / points["q2"].min()
+    axes.set_xlim(points["q2"].min() / 1.3, points["q2"].max() * 1.2 * span**0.14)
+
+
+def _against_theory(table: pd.DataFrame, polarised: bool) -> pd.DataFrame:
+    if "value" not in table:
+        return table.assign(qcd=0.0 if polarised else 1.0)
+    if polarised:
+        return table.assign(value=table["value"] - table["qcd"], qcd=0.0)
+    return table.assign(
+        value=table["value"] / table["qcd"], error=table["error"] / table["qcd"], qcd=1.0
+    )
+
+
+def scaling_violations(run: FinishedRun, panel: Panel) -> Plot:
+    polarised, is_ratio = run.card.theory.polarised, panel.target == "d/p"
+    points = _points(run, panel)
+    lines = _lines(run, panel, points)
+    is_clear = polarised | (points["error"] < _LARGEST_ERROR * points["value"].abs())
+    clear = points.assign(error=points["error"].where(is_clear, 0))
+    figure, axes = canvas(2 if run.curves else 1, height=7.2, width=9.5 if run.curves else 5.5)
+    step = _OFFSETS["g1"] if polarised else _OFFSETS["d/p"] if is_ratio else None
+    name = "$F_2^d / F_2^p$" if is_ratio else f"${'g_1' if polarised else 'F_2'}^{panel.target}$"
+    _draw(axes[0], run, clear, lines, step)
+    axes[0].set_ylabel(name + (f" $+\\ {step}\\,k$" if step else f" $\\times\\ {_FACTOR}^k$"))
+    if run.curves:
+        step = _OFFSETS["g1" if polarised else "over theory"]
+        _draw(axes[1], run, *(_against_theory(t, polarised) for t in (clear, lines)), step)  # type: ignore[call-arg, arg-type]
+        axes[1].set_ylabel(f"data {'$-$' if polarised else '/'} QCD $+\\ {step}\\,k$")
+    legend_above(figure, axes[0])
+    caption = (
+        "Bins are labelled by x, and k counts them from the largest. Points have uncorrelated "
+        "errors, and are moved by the fitted systematic shifts and to the x of their bin."
+        + " Cross sections are shown as photon-exchange F2." * panel.at_collider
+        + " Bars above 50% are left out." * (not is_clear.all())
+        + " Bands are one standard deviation of the networks." * bool(run.ensemble)
+        + " Lines are the points fit, with target mass and higher twist if fitted."
+        * bool(run.curves)
+    )
+    title = f"Scaling violations: {panel.name.replace('_', ' ')}"
+    return Plot(f"scaling_{panel.name}", title, caption, figure, pd.concat([points, lines]))
