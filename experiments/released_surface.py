@@ -65,7 +65,7 @@ def card_keys():
         except fitter.InputError:
             continue
     for preset, card in cards.items():
-        for section in ("data", "theory", "networks", "moments", "fit"):
+        for section in (name for name in type(card).model_fields if name != "preset"):
             values = getattr(card, section).model_dump(mode="json", exclude_defaults=False)
             if "sets" in values:
                 values["sets"] = [s.model_dump(exclude_defaults=True) for s in card.data.sets]

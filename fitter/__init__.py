@@ -28,6 +28,9 @@ if TYPE_CHECKING:
     from fitter.moments.integrate import Moments, integrate
     from fitter.networks.ensemble import Ensemble
     from fitter.studies.closure_test import closure_test
+    from fitter.studies.compare import compare
+    from fitter.studies.forecast import forecast
+    from fitter.studies.pdf_moments import pdf_moments
     from fitter.studies.study import study
     from fitter.studies.truth import Truth
 
@@ -41,13 +44,16 @@ __all__ = [
     "Truth",
     "Workers",
     "closure_test",
+    "compare",
     "export",
     "extract",
+    "forecast",
     "integrate",
     "load_data",
     "load_ensemble",
     "load_moments",
     "load_result",
+    "pdf_moments",
     "read_card",
     "read_set",
     "refit",
@@ -70,6 +76,9 @@ _HOMES = {
     "networks.ensemble": "Ensemble",
     "base.parallel": "Workers",
     "studies.closure_test": "closure_test",
+    "studies.compare": "compare",
+    "studies.forecast": "forecast",
+    "studies.pdf_moments": "pdf_moments",
     "studies.study": "study",
     "studies.truth": "Truth",
 }

@@ -7,7 +7,7 @@ import warnings
 import typer
 
 from fitter.base.errors import InputError
-from fitter.cli import analysis, data, evolve, studies
+from fitter.cli import analysis, comparisons, data, evolve, studies
 
 app = typer.Typer(
     help="Measure alpha_s and the gluon's truncated moments from deep-inelastic data.",
@@ -25,6 +25,9 @@ for command in (
     analysis.export,
     studies.closure,
     studies.study,
+    comparisons.pdf,
+    comparisons.compare,
+    comparisons.forecast,
     evolve.evolve,
 ):
     app.command()(command)

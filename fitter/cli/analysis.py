@@ -85,13 +85,22 @@ def fit(
     ] = None,
 ) -> None:
     """Fit a stored ensemble, perhaps with other settings."""
-    result = fitter.refit(folder, card, out)
+    with progress_bar() as progress:
+        result = fitter.refit(folder, card, out, progress=progress)
     typer.echo(f"{result}\nFor figures: truncmom report {out or folder}")
 
 
-def report(folder: RunDir) -> None:
+def report(
+    folder: RunDir,
+    pdf: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FOLDER", help="An LHAPDF set to draw beside the gluon; repeatable."),
+    ] = None,
+) -> None:
     """Make report.html and the figures again."""
-    typer.echo(f"Report: {fitter.write_report(folder)}")
+    with progress_bar():
+        page = fitter.write_report(folder, pdf or ())
+    typer.echo(f"Report: {page}")
 
 
 def export(

@@ -1,5 +1,6 @@
 """Options and terminal output that several commands use."""
 
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,6 +10,7 @@ import typer
 
 import fitter
 from fitter.base.errors import InputError
+from fitter.base.stages import LOGGER
 
 CardFile = Annotated[
     Path | None,
@@ -37,7 +39,7 @@ def chosen_card(path: Path | None, preset: str | None) -> "fitter.Card":
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
-    """A bar on a terminal; in a log, a line at every tenth. Nothing shows until work starts."""
+    """Say what each wait is for: with a bar on a terminal, and in a log at every tenth."""
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
@@ -45,24 +47,36 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
     bar = Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=console)
     last_tenth = -1
 
+    def end_bar() -> None:
+        if bar.task_ids:
+            bar.stop()
+            bar.remove_task(bar.task_ids[0])
+
     def update(label: str, done: int, total: int) -> None:
         nonlocal last_tenth
         if console.is_terminal:
             bar.start()
-            bar.update(
-                bar.task_ids[0] if bar.task_ids else bar.add_task(label),
-                completed=done,
-                total=total,
-            )
+            task = bar.task_ids[0] if bar.task_ids else bar.add_task(label)
+            bar.update(task, completed=done, total=total)
         elif (tenth := 10 * done // max(total, 1)) > last_tenth:
             last_tenth = tenth
             typer.echo(f"{label}: {done}/{total}", err=True)
 
+    class Stages(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            end_bar()
+            typer.echo(f"{record.getMessage()}...", err=True)
+
+    logger, handler = logging.getLogger(LOGGER), Stages()
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
     try:
         yield update
     finally:
-        if bar.task_ids:
-            bar.stop()
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+        end_bar()
 
 
 def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:

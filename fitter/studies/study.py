@@ -12,6 +12,7 @@ import torch
 from fitter import analysis
 from fitter.base.errors import InputError, suggestion
 from fitter.base.parallel import Progress, Workers, no_progress, one_thread
+from fitter.base.stages import announce
 from fitter.card.card import Card
 from fitter.datasets.dataset import Dataset
 from fitter.fit.at_points import fit_points
@@ -94,6 +95,7 @@ def study(
         stored = _Run(card, Dataset.unpacked(*folder.data()), ensemble)
         influence = analysis.load_influence(folder)
         # Results of format 1 lack what a study needs, so those alone are fitted again.
+        announce("Preparing the variations")
         central = Baseline(result, influence) if influence else stored.baseline({})
         rows = _rows(stored, central, groups, folder, workers, progress)
         content = _content(result, rows, groups)

@@ -1,0 +1,86 @@
+"""Commands that set a result beside others: PDF sets, other runs, and planned data."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import fitter
+from fitter.cli.shared import AsJson, RunDir, numbers, print_table, progress_bar
+
+
+def pdf(
+    folder: Annotated[
+        Path, typer.Argument(metavar="FOLDER", help="An LHAPDF set, or a tar file of one.")
+    ],
+    orders: Annotated[str, typer.Option(help="The moments to print; momentum is 2.")] = "2,3",
+    x0: Annotated[str, typer.Option(help="Truncation points, separated by commas.")] = "0.1",
+    q2: Annotated[str, typer.Option(help="Scales in GeV2, separated by commas.")] = "20",
+    partons: Annotated[
+        str, typer.Option(help="Some of gluon, singlet, nonsinglet, u, ubar, d, ...")
+    ] = "gluon",
+    as_json: AsJson = False,
+) -> None:
+    """Print the truncated moments of a PDF set."""
+    wanted = [int(n) if n.is_integer() else n for n in numbers(orders, "--orders")]
+    names = partons.lower().replace(",", " ").split()
+    entries = fitter.pdf_moments(folder, wanted, numbers(x0, "--x0"), numbers(q2, "--q2"), names)
+    if as_json:
+        typer.echo(json.dumps(entries))
+        return
+    keys = ("n", "x0", "q2", "value", "error", "one_sigma_error")
+    rows = [[entry["parton"], *(f"{entry[key]:.5g}" for key in keys)] for entry in entries]
+    level = f"error ({entries[0]['confidence_level']:.3g}%)"
+    print_table("", ["parton", "n", "x0", "Q2", "value", level, "one sigma"], rows)
+
+
+def _cell(value: Any) -> str:
+    if value is None or value != value:
+        return "-"
+    text = f"{value:.4g}" if isinstance(value, float) else str(value)
+    return text if len(text) <= 48 else f"{text[:22]}...{text[-23:]}"
+
+
+def compare(
+    runs: Annotated[list[Path], typer.Argument(metavar="RUN RUN...", help="Run folders.")],
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="Where the table and the figure go.")
+    ] = Path("comparison"),
+) -> None:
+    """Set runs side by side, with the settings in which they differ."""
+    table = fitter.compare(runs, out)
+    header, *rows = ([str(key), *map(_cell, column)] for key, column in table.items())
+    print_table("", header, rows)
+    typer.echo(f"Wrote {out / 'comparison.pdf'}, .png and .csv")
+
+
+def forecast(
+    folder: RunDir,
+    tables: Annotated[
+        list[str],
+        typer.Argument(metavar="TABLE...", help="Planned points; values only scale their errors."),
+    ],
+    out: Annotated[Path, typer.Option("--out", metavar="DIR", help="Where forecast.json goes.")],
+) -> None:
+    """Give the errors that a run would have with a planned measurement."""
+    with progress_bar():
+        content = fitter.forecast(folder, tables, out)
+    rows = [["points", *(str(content[when]["points"]) for when in ("before", "after"))]]
+    before, after = (
+        [content[w]["alpha_s_mz"], *content[w]["gluon_moments"]] for w in ("before", "after")
+    )
+    for pair in zip(before, after, strict=True):
+        if pair[0]["error"] and pair[0].get("scheme", "msbar") == "msbar":
+            name = f"gluon n = {pair[0]['n']}" if "n" in pair[0] else "alpha_s(MZ)"
+            rows.append(
+                [name, *(f"{e['error']:.4f} ({e['experimental_error']:.4f})" for e in pair)]
+            )
+    print_table(
+        "Errors of the points fit, with their experimental part:", ["", "before", "after"], rows
+    )
+    remarks = [
+        f"Warning: {text}" for when in ("before", "after") for text in content[when]["warnings"]
+    ]
+    remarks += [f"Note: {text}" for text in content["notes"]]
+    typer.echo("\n".join([*remarks, f"Wrote {out / 'forecast.json'}"]))

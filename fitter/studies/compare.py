@@ -1,0 +1,75 @@
+"""Several runs side by side."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from fitter import analysis
+from fitter.base.errors import InputError
+from fitter.card.card import Card
+from fitter.fit.result import goodness_of_fit
+from fitter.store.files import DamagedFileError
+from fitter.store.folder import PathLike, RunFolder
+
+
+def compare(runs: Sequence[PathLike], out: PathLike | None = None) -> pd.DataFrame:
+    """One row per run folder: its results, and every setting in which the runs differ.
+
+    A total error is given where a whole study exists. With `out`, the table and a figure are
+    written there as comparison.csv, .pdf and .png.
+    """
+    if isinstance(runs, str | Path) or len(runs) < 2:
+        raise InputError("compare: needs at least two run folders; add another.")
+    results = [_results(run) for run in runs]
+    cards = [RunFolder(run).card() for run in runs]
+    keys = dict.fromkeys(key for card in cards for key in card.differences(cards[0]))
+    settings = [{key: _setting(card, key) for key in ("preset", *keys)} for card in cards]
+    table = pd.concat([pd.DataFrame(results), pd.DataFrame(settings)], axis=1)
+    if out is not None:
+        from fitter.report.comparison_figures import runs_side_by_side
+        from fitter.report.figures import save_figure
+
+        save_figure(runs_side_by_side(table), Path(out), with_png=True)
+    return table
+
+
+def _results(run: PathLike) -> dict[str, Any]:
+    result = analysis.load_result(run)
+    try:
+        totals = (RunFolder(run).current("study.json") or {}).get("headline", {})
+    except DamagedFileError:
+        totals = {}
+    row = {
+        "run": str(run),
+        "alpha_s_mz": result.alpha_s_mz["value"],
+        "error": result.alpha_s_mz["error"],
+        "experimental_error": result.alpha_s_mz["experimental_error"],
+        "total_error": totals.get("alpha_s_mz", {}).get("total"),
+    }
+    for entry in result.gluon_moments:
+        if entry["scheme"] == "msbar":
+            # Runs may truncate differently, so the name holds all that defines a moment.
+            name = f"gluon n={entry['n']} x>{entry['x0']:g} Q2={entry['q2']:g}"
+            name = "polarised " * RunFolder(run).card().theory.polarised + name
+            row |= {name: entry["value"], f"{name} error": entry["error"]}
+    return row | {
+        "chi2": result.chi2,
+        "expected_chi2": result.expected_chi2,
+        "p_value": goodness_of_fit(result.chi2, result.expected_chi2)["p_value"],
+        "trusted": result.trusted,
+    }
+
+
+def _setting(card: Card, key: str) -> str:
+    if key == "preset":
+        return card.preset
+    if key == "data.sets":
+        described = []
+        for entry in card.data.sets:
+            extras = entry.model_dump(exclude_defaults=True, exclude={"name", "text"})
+            described.append(Path(entry.name).name + (f" {extras}" if extras else ""))
+        return ", ".join(described)
+    section, name = key.split(".")
+    return str(getattr(getattr(card, section), name))
