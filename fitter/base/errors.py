@@ -8,6 +8,10 @@ class InputError(ValueError):
     """Bad input. The message is one line: the file or key, the cause and the remedy."""
 
 
+class MissingFileError(InputError):
+    """A file that is not there, or cannot be opened."""
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """The remedy for an unknown name: the nearest known one, or else all of them."""
     known = list(dict.fromkeys(choices))

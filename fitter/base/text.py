@@ -4,7 +4,7 @@ import codecs
 from pathlib import Path
 
 from fitter.base import limits
-from fitter.base.errors import InputError
+from fitter.base.errors import InputError, MissingFileError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -21,7 +21,7 @@ def read_bytes(path: Path) -> bytes:
             content = file.read(limits.FILE_BYTES + 1)
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", error)
-        raise InputError(f"{path}: cannot be read ({cause}); check the path.") from None
+        raise MissingFileError(f"{path}: cannot be read ({cause}); check the path.") from None
     if len(content) > limits.FILE_BYTES:
         raise InputError(f"{path}: is over the limit of {limits.FILE_BYTES >> 20} MiB; split it.")
     return content

@@ -1,7 +1,8 @@
 """Commands that show data."""
 
 import json
-from typing import Annotated
+import math
+from typing import Annotated, Any
 
 import typer
 
@@ -11,6 +12,8 @@ from fitter.cli.shared import AsJson, print_table
 app = typer.Typer(help="List and inspect data sets.", no_args_is_help=True, rich_markup_mode=None)
 
 _ROWS_SHOWN = 10
+_POINT = ("x", "q2", "target", "observable", "value", "stat")
+_BEAMS = ("y", "sqrt_s", "lepton_charge")
 
 
 def _summary(name: str, dataset: "fitter.Dataset") -> list[str]:
@@ -58,27 +61,64 @@ def show(
     ] = None,
 ) -> None:
     """Show a set as it is read, before cuts and conversions."""
+    from fitter.datasets.plausibility import slips
+
     dataset = fitter.read_set(name, target=target, observable=observable)
-    keys = ("x", "q2", "target", "observable", "value", "stat")
-    columns = (getattr(dataset, key).tolist() for key in keys)
-    points = [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)]
+    warnings = slips(dataset)
+    notes = [note for note in dataset.notes if note not in warnings]
     if as_json:
-        typer.echo(json.dumps({"points": points, "sources": dataset.source_names}))
+        content = {
+            "points": _rows(dataset, _POINT),
+            "errors": _errors(dataset),
+            "beams": _rows(dataset, _BEAMS),
+            "sources": dataset.source_names,
+            "source_kinds": {source.name: source.kind for source in dataset.sources},
+            "notes": notes,
+            "warnings": warnings,
+        }
+        typer.echo(json.dumps(content))
     else:
         typer.echo("; ".join(_summary(name, dataset)))
         if (dataset.assumed_r >= 0).any():
             typer.echo("F2 was extracted with an assumed R, which an analysis corrects for.")
-        rows = [
-            [f"{v:g}" if isinstance(v, float) else v for v in p.values()]
-            for p in points[:_ROWS_SHOWN]
-        ]
-        print_table(f"The first {len(rows)} points (--json gives all):", keys, rows)
-        sizes = abs(dataset.shifts).max(0, initial=0)
-        sources = [
-            [s.name, s.kind, f"{size:.3g}"] for s, size in zip(dataset.sources, sizes, strict=True)
-        ]
-        print_table(
-            f"{len(sources)} correlated sources:", ["name", "kind", "largest shift"], sources
-        )
-    for note in dataset.notes:
-        typer.echo(f"Note: {note}", err=as_json)
+        _print_points(dataset)
+    for kind, texts in (("Note", notes), ("Warning", warnings)):
+        for text in texts:
+            typer.echo(f"{kind}: {text}", err=as_json)
+
+
+def _rows(dataset: "fitter.Dataset", keys: tuple[str, ...]) -> list[dict[str, Any]]:
+    def known(cell: str | float) -> str | float | None:
+        return None if isinstance(cell, float) and math.isnan(cell) else cell
+
+    columns = (map(known, getattr(dataset, key).tolist()) for key in keys)
+    return [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+def _errors(dataset: "fitter.Dataset", count: int | None = None) -> list[dict[str, Any]]:
+    """All are absolute. `uncorrelated` includes `stat`, and `correlated` sums the `shifts`."""
+    names, own = dataset.source_names, _rows(dataset, ("stat", "uncorrelated"))
+    return [
+        {
+            **errors,
+            "correlated": math.hypot(*shifts),
+            "total": math.hypot(errors["uncorrelated"], *shifts),
+            "shifts": dict(zip(names, shifts, strict=True)),
+        }
+        for errors, shifts in zip(own, dataset.shifts[:count].tolist(), strict=False)
+    ]
+
+
+def _print_points(dataset: "fitter.Dataset") -> None:
+    pairs = zip(_rows(dataset, _POINT), _errors(dataset, _ROWS_SHOWN), strict=False)
+    points = [point | errors for point, errors in pairs]
+    keys = (*_POINT, "uncorrelated", "correlated", "total")
+    rows = [[p[k] if isinstance(p[k], str) else f"{p[k]:g}" for k in keys] for p in points]
+    print_table(f"The first {len(rows)} points (--json gives all):", keys, rows)
+    sizes = abs(dataset.shifts).max(0, initial=0)
+    sources = [
+        [s.name, s.kind, f"{size:.3g}", *(f"{point['shifts'][s.name]:.3g}" for point in points)]
+        for s, size in zip(dataset.sources, sizes, strict=True)
+    ]
+    header = ["name", "kind", "largest shift", *(f"point {k + 1}" for k in range(len(points)))]
+    print_table(f"{len(sources)} correlated sources:", header, sources)

@@ -1,6 +1,7 @@
 """From the card's sets to one data set: read them, and join their sources."""
 
 import os
+import re
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fitter.base.errors import InputError, suggestion
+from fitter.base.errors import InputError, MissingFileError, suggestion
 from fitter.card.card import Card
 from fitter.card.set_names import is_named_set
 from fitter.card.settings import DataSettings, SetSettings, TheorySettings, by_flavour
@@ -16,19 +17,27 @@ from fitter.datasets import catalogue
 from fitter.datasets.dataset import Dataset, Source
 from fitter.datasets.longitudinal import inelasticity
 from fitter.datasets.overlaps import check_overlaps
+from fitter.datasets.plausibility import slips
 from fitter.datasets.readers import read_file
 from fitter.datasets.readers.cells import check_size
 from fitter.datasets.selection import as_fixed_target, select
-from fitter.datasets.sources import join_sources
+from fitter.datasets.sources import join_sources, label_of
 
 
 def read_set(source: Any, **settings: Any) -> Dataset:
     """One set as it stands, before cuts: a catalogue or nnpdf-data name, a path or a DataFrame.
 
     `settings` supply what a file lacks, as in the card: `target="p"`, `normalisation=0.02`.
+    The notes end with whatever looks like a slip.
     """
     entry = Card(data={"sets": [source]}).data.sets[0]
-    return _read(Card(data={"sets": [entry.model_dump() | settings]}).data.sets[0])
+    entry = Card(data={"sets": [entry.model_dump() | settings]}).data.sets[0]
+    dataset = _read(entry)
+    try:
+        doubts = [] if entry.independent else check_overlaps([dataset])
+    except InputError as overlap:  # only an analysis must refuse it
+        doubts = [str(overlap)]
+    return replace(dataset, notes=(*dataset.notes, *doubts, *slips(dataset)))
 
 
 def _is_named(entry: SetSettings) -> bool:
@@ -47,7 +56,7 @@ def _read(entry: SetSettings) -> Dataset:
     elif entry.text is None and not os.path.exists(entry.name):  # noqa: PTH110
         name = Path(entry.name).name
         remedy = "check the path." if "." in name else suggestion(name, catalogue.entries())
-        raise InputError(f"{entry.name}: is neither a file nor a catalogue name; {remedy}")
+        raise MissingFileError(f"{entry.name}: is neither a file nor a catalogue name; {remedy}")
     else:
         dataset = read_file(entry)
         dataset = replace(dataset, origin=np.full(len(dataset), Path(entry.name).name))
@@ -55,13 +64,16 @@ def _read(entry: SetSettings) -> Dataset:
     if entry.tables and set(dataset.table.tolist()) != set(entry.tables):
         raise InputError(f"{name}: is not a HEPData submission; remove the key tables.")
     for label in entry.correlated:
-        if label.lower() not in dataset.source_names:
+        numbered = re.compile(rf"{re.escape(label.lower())}(_\d+)?")
+        if not any(map(numbered.fullmatch, dataset.source_names)):
             raise InputError(f"{name}: has no open error {label!r}; remove it from correlated.")
     if entry.r is not None:
         assumed = np.nan if entry.r == "measured" else entry.r
         dataset = replace(dataset, assumed_r=np.full(len(dataset), assumed))
     if entry.normalisation:
         label = f"{name}:normalisation" if _is_named(entry) else "normalisation"
+        while label in dataset.source_names:  # the file's own stays a separate source
+            label += "_card"
         source = Source(label, "normalisation")
         return dataset.with_source(source, entry.normalisation * dataset.value)
     if not (dataset.sources or _is_named(entry)) and (dataset.target != "d/p").any():
@@ -100,8 +112,10 @@ def assemble(settings: DataSettings) -> Dataset:
     files = {
         str(p.origin[0]) for p, e in zip(parts, settings.sets, strict=True) if not _is_named(e)
     }
-    owned = [name.rpartition(":") for name in dataset.source_names]
-    counts = Counter(label for owner, _, label in owned if owner in files)
+    owned = [
+        name for name in dataset.source_names if name.startswith(tuple(f"{f}:" for f in files))
+    ]
+    counts = Counter(label_of(name, dataset) for name in owned)
     if repeated := [label for label, count in counts.items() if count > 1]:
         return dataset.with_note(
             f"the sources {', '.join(repeated)} occur in several files and count as independent; "
@@ -117,6 +131,7 @@ def uncut_data(settings: DataSettings, theory: TheorySettings) -> Dataset:
 
 
 def load_data(card: Card | None = None) -> Dataset:
-    """The card's data after cuts."""
+    """The card's data after cuts. The notes end with whatever looks like a slip."""
     card = card or Card()
-    return select(uncut_data(card.data, card.theory), card.data, card.theory)
+    dataset = select(uncut_data(card.data, card.theory), card.data, card.theory)
+    return replace(dataset, notes=(*dataset.notes, *slips(dataset)))

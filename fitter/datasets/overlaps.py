@@ -3,6 +3,7 @@
 from itertools import combinations, product
 
 import numpy as np
+from scipy.special import chdtri
 
 from fitter.base.errors import InputError
 from fitter.datasets.catalogue import catalogue_name, entries
@@ -10,20 +11,28 @@ from fitter.datasets.dataset import Dataset
 
 _REMEDY = "keep one, or mark a set with independent = true if its events really differ."
 _MOST_NOTES = 5
+_CLOSE = 0.45  # in statistical errors; independent measurements differ by 1.4
+_FEWEST_TWINS = 10
 
 
 def check_overlaps(sets: list[Dataset]) -> list[str]:
     """Refuse clear overlaps among these sets, and return notes on likely ones."""
-    _check_provenance(sets)
+    notes = _check_provenance(sets)
     tables = [
         (f"{part.origin[0]} {table}".strip(), part.points(part.table == table))
         for part in sets
         for table in dict.fromkeys(part.table.tolist())
     ]
+    notes += [note for name, table in tables for note in _repeated_rows(name, table)]
     indexed = [(name, table, _by_kinematics(table)) for name, table in tables]
-    notes = [note for name, table in tables for note in _repeated_rows(name, table)]
+    for name, table, index in indexed:
+        if _same_fluctuations(table, index, table, index):
+            raise InputError(
+                f"data.sets: {name} overlaps itself, giving the same events in two forms; {_REMEDY}"
+            )
     for (name, table, index), (other_name, other, other_index) in combinations(indexed, 2):
-        if _same_events(table, index, other, other_index):
+        pair = table, index, other, other_index
+        if _same_events(*pair) or _same_fluctuations(*pair):
             within = table.origin[0] == other.origin[0]
             remedy = "choose among them with tables = [...] in the card." if within else _REMEDY
             raise InputError(
@@ -71,7 +80,7 @@ def _same_ground(table: Dataset, other: Dataset) -> bool:
     return bool(inside.sum() >= 3)
 
 
-def _check_provenance(sets: list[Dataset]) -> None:
+def _check_provenance(sets: list[Dataset]) -> list[str]:
     """A catalogue set is a whole measurement, so any other set of that measurement repeats it."""
     users: dict[tuple[str, str], list[str]] = {}
     colliders = [p for p in sets if catalogue_name(str(p.origin[0])) in entries() and _beams(p)]
@@ -97,6 +106,11 @@ def _check_provenance(sets: list[Dataset]) -> None:
                 f"data.sets: {', '.join(sorted(names))} overlap, since the ratio of "
                 f"{entry['experiment']} shares runs with its p and d; drop one of them."
             )
+    return [
+        f"{experiment} gives p, d and their ratio; if they share runs, those events count twice."
+        for experiment, target in sorted(users)
+        if experiment and target == "d/p" and {(experiment, "p"), (experiment, "d")} <= users.keys()
+    ]
 
 
 Index = dict[tuple[str, str], list[int]]
@@ -120,4 +134,54 @@ def _same_events(table: Dataset, index: Index, other: Dataset, other_index: Inde
             if len(twins) and table.stat[row] > 0:
                 pulls.append(np.abs(other.value[twins] - table.value[row]).min() / table.stat[row])
     enough = max(3, 0.25 * min(len(table), len(other)))
-    return len(pulls) >= enough and bool(np.median(pulls) < 0.45)
+    return len(pulls) >= enough and bool(np.median(pulls) < _CLOSE)
+
+
+def _forms(table: Dataset) -> np.ndarray:
+    """How each point is given: as which observable, and with which R."""
+    return np.char.add(table.observable, table.assumed_r.astype(str))
+
+
+def _twins(table: Dataset, index: Index, other: Dataset, other_index: Index) -> np.ndarray:
+    """Pairs of rows in different forms, with the same kinematics and relative error."""
+    shared = sorted(index.keys() & other_index.keys())
+    forms, other_forms = _forms(table), _forms(other)
+    pairs = []
+    for key in shared if len({*forms, *other_forms}) > 1 else ():
+        rows = np.array(other_index[key])
+        rows = rows[(other.value[rows] > 0) & (other.stat[rows] > 0)]
+        for row in (row for row in index[key] if table.value[row] > 0 and len(rows)):
+            relative = table.stat[row] / table.value[row]
+            distance = np.abs(relative * other.value[rows] / other.stat[rows] - 1)
+            is_other_beam = np.abs(other.y[rows] - table.y[row]) > 0.05 * table.y[row]
+            # Within one table, each pair is met from both ends.
+            is_form = (
+                other_forms[rows] > forms[row]
+                if table is other
+                else other_forms[rows] != forms[row]
+            )
+            distance[is_other_beam | ~is_form] = np.inf
+            if distance.min() < 0.1:
+                pairs.append((row, rows[distance.argmin()]))
+    return np.array(pairs, dtype=int).reshape(-1, 2)
+
+
+def _same_fluctuations(table: Dataset, index: Index, other: Dataset, other_index: Index) -> bool:
+    """Whether F2 and a cross section, or F2 at two R, differ by no more than a smooth factor."""
+    mine, theirs = _twins(table, index, other, other_index).T
+    if len(mine) < _FEWEST_TWINS:
+        return False
+    x, q2, y = table.x[mine], table.q2[mine], np.fmax(table.y[mine], other.y[theirs])
+    # The factor is 1 - (y^2 / Y+) R / (1 + R), with an R that varies slowly. On one beam, y is
+    # proportional to Q2 / x.
+    if np.isnan(y).any():
+        y = q2 / x / (q2 / x).max()
+    weight = y**2 / (1 + (1 - y) ** 2)
+    shapes = np.column_stack([y**0, y**2, weight, weight * np.log(x), weight * np.log(q2)])
+    error = table.stat[mine] / table.value[mine]
+    gap = np.log(other.value[theirs] / table.value[mine]) / error
+    shapes /= error[:, None]
+    left = gap - shapes @ np.linalg.lstsq(shapes, gap)[0]
+    # By chance, independent points come this close less than once in a thousand times.
+    freedom = len(gap) - shapes.shape[1]
+    return bool(left @ left < min(_CLOSE**2 * freedom, 2 * chdtri(freedom, 0.999)))

@@ -23,13 +23,19 @@ def matching_sources(dataset: Dataset, pattern: str, key: str) -> list[str]:
     return found
 
 
+def label_of(source: str, dataset: Dataset) -> str:
+    """A source's name without its set in front. Either may hold colons."""
+    owners = (f"{name}:" for name in dataset.set_names if source.startswith(f"{name}:"))
+    return source.removeprefix(max(owners, key=len, default=""))
+
+
 def join_sources(dataset: Dataset, join: tuple[str | tuple[str, ...], ...]) -> Dataset:
     renamed: dict[str, str] = {}
     for entry in join:
         if isinstance(entry, str):
             by_label: dict[str, list[str]] = {}
             for name in matching_sources(dataset, entry, "join"):
-                by_label.setdefault(name.rpartition(":")[2], []).append(name)
+                by_label.setdefault(label_of(name, dataset), []).append(name)
             groups = [group for group in by_label.values() if len(group) > 1]
         else:
             names = (
@@ -44,6 +50,9 @@ def join_sources(dataset: Dataset, join: tuple[str | tuple[str, ...], ...]) -> D
             if twice := renamed.keys() & set(group):
                 raise InputError(f"data.join: {min(twice)} is joined twice; use one list for it.")
             owners, _, labels = zip(*(name.rpartition(":") for name in group), strict=True)
-            renamed |= dict.fromkeys(group, f"{'+'.join(filter(None, owners))}:{labels[0]}")
+            joined = f"{'+'.join(filter(None, owners))}:{labels[0]}"
+            while joined in {*dataset.source_names, *renamed.values()} - set(group):
+                joined += "_joined"
+            renamed |= dict.fromkeys(group, joined)
     sources = tuple(replace(s, name=renamed.get(s.name, s.name)) for s in dataset.sources)
     return Dataset.combine([replace(dataset, sources=sources)])

@@ -31,7 +31,7 @@ class Grid(NamedTuple):
 
 def _header_score(cells: list[str]) -> int:
     """2 for a row that names both x and Q2, 1 for one of them; titles have too few cells."""
-    names = {kinematic_name(cell[:60]) for cell in cells}
+    names = {kinematic_name(cell[:60]) for cell in cells if cell.strip("0123456789+-.,eE")}
     return (("x" in names) + bool(names & {"q2", "q"})) if len(cells) > 2 else 0
 
 

@@ -1,6 +1,6 @@
 """HEPData's YAML: single tables and submissions."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import yaml
@@ -10,7 +10,9 @@ from fitter.base.errors import InputError
 from fitter.card.settings import SetSettings
 from fitter.datasets.dataset import Dataset
 from fitter.datasets.nnpdf import YamlLoader
-from fitter.datasets.readers.hepdata import Variable, read_tables, to_dataset, unused_label
+from fitter.datasets.readers.error_columns import numbered
+from fitter.datasets.readers.hepdata import read_tables, to_dataset
+from fitter.datasets.readers.hepdata_meaning import Point, Variable
 
 
 def load_yaml(text: str, name: str) -> list[Any]:
@@ -38,43 +40,67 @@ def load_yaml(text: str, name: str) -> list[Any]:
         raise InputError(f"{name}: is not valid YAML ({cause}); correct it.") from None
 
 
-def _yaml_variables(table: Any, name: str, table_name: str = "", about: str = "") -> list[Variable]:
-    def title(entry: dict[str, Any]) -> str:
-        return f"{entry['name']} [{entry['units']}]" if entry.get("units") else str(entry["name"])
+def _title(entry: dict[str, Any]) -> str:
+    return f"{entry['name']} [{entry['units']}]" if entry.get("units") else str(entry["name"])
 
-    def centre(entry: dict[str, Any]) -> Any:
-        return entry["value"] if "value" in entry else f"{entry['low']} TO {entry['high']}"
 
-    def points(dependent: dict[str, Any]) -> Iterator[Any]:
-        axes = {title(axis["header"]): axis["values"] for axis in table["independent_variables"]}
-        for row, (entry, *bins) in enumerate(
-            zip(dependent["values"], *axes.values(), strict=True), 1
-        ):
-            errors: dict[str, tuple[Any, Any]] = {}
-            for error in entry.get("errors") or ():
-                pair = error.get("asymerror") or {"plus": error["symerror"], "minus": None}
-                errors[unused_label(str(error.get("label", "error")), errors)] = (
-                    pair["plus"],
-                    pair["minus"],
-                )
-            yield (
-                f"row {row}",
-                dict(zip(axes, map(centre, bins), strict=True)),
-                entry["value"],
-                errors,
-            )
+def _check_keys(entry: dict[str, Any], *known: str) -> None:
+    """A key outside the schema, such as a misspelt one, would lose what it holds."""
+    if unknown := entry.keys() - known:
+        raise ValueError(f"unexpected key {min(map(str, unknown))!r}")
 
+
+def _axes(table: dict[str, Any]) -> dict[str, list[Any]]:
+    """The independent variables as the CSV export writes them: a centre, LOW and HIGH."""
+    axes = {}
+    for axis in table["independent_variables"]:
+        _check_keys(axis["header"], "name", "units")
+        title, bins = _title(axis["header"]), axis["values"]
+        axes[title] = [b["value"] if "value" in b else f"{b['low']} TO {b['high']}" for b in bins]
+        if any("low" in entry for entry in bins):
+            for end in ("low", "high"):
+                axes[f"{title} {end.upper()}"] = [b.get(end, b.get("value")) for b in bins]
+    return axes
+
+
+def _sides(error: dict[str, Any]) -> tuple[Any, Any]:
+    """Up and down; None stands for the opposite of up."""
+    if "asymerror" not in error:
+        _check_keys(error, "symerror", "label")
+        return error["symerror"], None
+    _check_keys(error, "asymerror", "label")
+    return error["asymerror"]["plus"], error["asymerror"]["minus"] or ""
+
+
+def _variable(
+    dependent: dict[str, Any], axes: dict[str, list[Any]], document: dict[str, Any]
+) -> Variable:
+    _check_keys(dependent, "header", "qualifiers", "values")
+    _check_keys(dependent["header"], "name", "units")
+    variable = Variable(
+        _title(dependent["header"]),
+        [(_title(entry), str(entry["value"])) for entry in dependent.get("qualifiers") or ()],
+        str(document.get("name", document.get("data_file", ""))),
+        " ".join(str(document.get(key, "")) for key in ("table_doi", "name", "description")),
+        {k["name"]: list(map(str, k.get("values") or ())) for k in document.get("keywords") or ()},
+    )
+    for row, (entry, *bins) in enumerate(zip(dependent["values"], *axes.values(), strict=True), 1):
+        _check_keys(entry, "value", "errors")
+        errors = entry.get("errors") or ()
+        given = [str(error.get("label", "")).strip() or "error" for error in errors]
+        labels = numbered(given)
+        variable.repeats |= set(labels) - set(given)
+        sides = dict(zip(labels, map(_sides, errors), strict=True))
+        place = dict(zip(axes, bins, strict=True))
+        variable.points.append(Point(f"row {row}", place, entry["value"], sides))
+    return variable
+
+
+def _variables(table: Any, name: str, document: dict[str, Any]) -> list[Variable]:
+    """Those of a table, which `document` describes in its submission."""
     try:
-        return [
-            Variable(
-                str(dependent["header"]["name"]),
-                {title(entry): str(entry["value"]) for entry in dependent.get("qualifiers") or ()},
-                table_name,
-                about,
-                list(points(dependent)),
-            )
-            for dependent in table["dependent_variables"]
-        ]
+        axes = _axes(table)
+        return [_variable(dependent, axes, document) for dependent in table["dependent_variables"]]
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise InputError(
             f"{name}: is not a whole HEPData table ({type(error).__name__}: {error}); check it "
@@ -88,7 +114,7 @@ def read_yaml(
     """One table, or a submission whose data files `sibling` supplies."""
     documents = [doc for doc in load_yaml(text, name) if isinstance(doc, dict)]
     if len(documents) == 1 and "name" not in documents[0] and "data_file" not in documents[0]:
-        return to_dataset(_yaml_variables(documents[0], name), name, settings)
+        return to_dataset(_variables(documents[0], name, {}), name, settings)
 
     def reader(document: dict[str, Any], title: str) -> Callable[[], Dataset | None]:
         def read() -> Dataset | None:
@@ -98,14 +124,12 @@ def read_yaml(
                 if (content := sibling(str(document["data_file"]))) is None:
                     return None
                 table = next(iter(load_yaml(content, where)), None)
-            about = f"{document.get('table_doi')} {document.get('description')}"
-            return to_dataset(_yaml_variables(table, where, title, about), where, settings)
+            return to_dataset(_variables(table, where, document), where, settings)
 
         return read
 
-    titled = {
-        str(doc.get("name", doc.get("data_file"))): doc
-        for doc in documents
-        if "data_file" in doc or "dependent_variables" in doc
-    }
+    tables = [doc for doc in documents if "data_file" in doc or "dependent_variables" in doc]
+    titled = {str(doc.get("name", doc.get("data_file"))): doc for doc in tables}
+    if len(titled) < len(tables):
+        raise InputError(f"{name}: has several tables of one name; give each its own.")
     return read_tables({title: reader(doc, title) for title, doc in titled.items()}, name, settings)

@@ -1,25 +1,30 @@
 """One row per point, in the CJ/JAM convention: errors end in _u or _c, and % means percent."""
 
 import re
+from collections import Counter
 
 import numpy as np
 
 from fitter.base.errors import InputError
 from fitter.datasets.readers.cells import (
-    Draft,
-    ErrorColumn,
     UnfittableError,
     charge_named,
     experiment_named,
+    has_no_value,
+    is_cross_section_ratio,
     kinematic_name,
     known_observable,
+    known_target,
     number,
     plain,
     require_kinematics,
     to_number,
     word,
 )
+from fitter.datasets.readers.draft import Draft, left_out
+from fitter.datasets.readers.error_columns import ErrorColumn, spelling
 from fitter.datasets.readers.grid import Grid
+from fitter.datasets.readers.units import axis_unit
 
 _ERROR = re.compile(r"(.*)[_ -]([uc])")
 _ERROR_LIKE = re.compile(r"%|err|unc|sys|stat|norm|_[uc]\W")
@@ -40,25 +45,24 @@ _LABELS = {
 
 def read_table(grid: Grid, name: str) -> Draft:
     table = _Table(grid, name)
-    rows = [f"line {row.line}" for row in grid.rows]
+    rows = [f"line {row.line}" for row in table.rows]
     value = table.numbers(table.value_column)
     errors = []
     for index, (label, correlated) in table.errors.items():
         in_percent = "%" in grid.header[index]
-        sizes = table.numbers(index, percent_of=value, in_percent=in_percent)
-        if not correlated and in_percent:
-            sizes = sizes * np.sign(value)
-        errors.append(ErrorColumn(label, sizes, correlated, in_percent or table.has_percent(index)))
+        sizes = table.numbers(index, value if correlated else np.abs(value), in_percent)
+        scales = in_percent or table.has_percent(index) or None
+        errors.append(ErrorColumn(label, sizes, correlated, scales))
     for row, current in zip(rows, table.texts("current") or (), strict=False):
         if plain(current) == "cc":
             raise UnfittableError(
                 f"{name}, {row}: charged-current data cannot be fitted; remove them."
             )
-    observable = table.texts("observable")
-    if observable is None and "value" not in table.columns:
-        observable = [grid.header[table.value_column]] * len(rows)
+    observable, target = _meaning(table, grid.header[table.value_column])
     kinematics = {key: table.numbers(table.columns[key]) for key in ("x", "q2")}
     kinematics |= {key: table.optional(key) for key in ("y", "w2", "beam_energy", "sqrt_s")}
+    for key in kinematics.keys() & table.columns.keys():
+        kinematics[key] *= axis_unit(grid.header[table.columns[key]], key, name)
     if leptons := table.texts("lepton"):
         kinematics["lepton_charge"] = np.array([charge_named(text) for text in leptons])
     descriptions = table.texts("experiment") or [""] * len(rows)
@@ -69,16 +73,38 @@ def read_table(grid: Grid, name: str) -> Draft:
         value,
         kinematics,
         errors,
-        table.texts("target"),
+        target,
         observable,
         [experiments[text] for text in descriptions],
         notes=table.notes(),
     )
 
 
+def _meaning(table: "_Table", value_header: str) -> tuple[list[str] | None, list[str] | None]:
+    """The observable and the target of each row, as far as the table names them."""
+    observable, target = table.texts("observable"), table.texts("target")
+    if observable is None and "value" not in table.columns:
+        observable = [value_header] * len(table.rows)
+    if observable is None:
+        return None, target
+    if target is None:
+        if not all(map(is_cross_section_ratio, observable)):
+            return observable, None
+        target = ["d/p"] * len(observable)
+    # Reduced or not, cross sections have the same ratio.
+    return [
+        "sigma_red" if known_target(of) == "d/p" and _is_cross_section(text) else text
+        for text, of in zip(observable, target, strict=True)
+    ], target
+
+
+def _is_cross_section(text: str) -> bool:
+    return word(text) in ("sig", "sigma", "xsec") or is_cross_section_ratio(text)
+
+
 class _Table:
     def __init__(self, grid: Grid, name: str) -> None:
-        self._grid, self._name = grid, name
+        self._grid, self._name, self.rows = grid, name, grid.rows
         self._decimal_marks: dict[str, str] = {}
         self.columns: dict[str, int] = {}
         self.errors: dict[int, tuple[str, bool]] = {}
@@ -88,7 +114,7 @@ class _Table:
         if all(correlated for _, correlated in self.errors.values()):
             raise InputError(
                 f"{name}: has no uncorrelated error; end the name of the statistical one in _u "
-                "(stat_u), and that of each correlated source in _c."
+                "(stat_u), and that of each correlated source in _c, with a % if it is in percent."
             )
         self.value_column = self._find_value()
         width = max(index for index, header in enumerate(grid.header, 1) if header)
@@ -98,28 +124,57 @@ class _Table:
                     f"{name}, line {line}: has {len(cells)} cells under {width} headers; fill "
                     "every cell, keep separators out of them, and start a comment with #."
                 )
+        self.rows = [row for row in grid.rows if not has_no_value(row.cells[self.value_column])]
+        if grid.rows and not self.rows:
+            raise InputError(
+                f"{name}: its column {grid.header[self.value_column]} is empty; fill it, or save "
+                "a workbook with the values of its formulas."
+            )
+        self._name_errors()
 
     def _classify(self, index: int, header: str) -> None:
         cleaned = re.sub(r"[\[(]%[\])]|[%*#]", "", header).strip().lower()
         if match := _ERROR.fullmatch(cleaned):
-            entry = (plain(match[1]) or f"column{index + 1}", match[2] == "c")
+            entry = (spelling(match[1]) or f"column{index + 1}", match[2] == "c")
             # A spreadsheet's second copy of a name would count the error twice.
             if entry in self.errors.values():
                 raise InputError(f"{self._name}: has two columns {header!r}; rename or remove one.")
             self.errors[index] = entry
+        elif copy := re.fullmatch(r"(.*[_ -][ucUC])\.\d+", header):  # as pandas renames a repeat
+            if copy[1] in self._grid.header and self._differ(
+                self._grid.header.index(copy[1]), index
+            ):
+                raise InputError(
+                    f"{self._name}: has two columns {copy[1]!r}; rename or remove one."
+                )
         elif key := kinematic_name(header) or _LABELS.get(word(header)):
             first = self.columns.setdefault(key, index)
-            needed = key in ("x", "q2", "value", "target", "observable")
-            if needed and any(
-                row.cells[first : first + 1] != row.cells[index : index + 1]
-                for row in self._grid.rows
-            ):
+            if key in ("x", "q2", "value", "target", "observable") and self._differ(first, index):
                 raise InputError(f"{self._name}: two columns are named {header!r}; remove one.")
+
+    def _differ(self, first: int, second: int) -> bool:
+        def meaning(cells: list[str]) -> object:
+            text = "".join(cells)
+            return to_number(text) or known_target(text) or known_observable(text) or text
+
+        pairs = ((r.cells[first : first + 1], r.cells[second : second + 1]) for r in self.rows)
+        return any(one != other and meaning(one) != meaning(other) for one, other in pairs)
+
+    def _name_errors(self) -> None:
+        """A prime stays in a name only where it tells two sources apart."""
+        counts = Counter((plain(label), correlated) for label, correlated in self.errors.values())
+        for index, (label, correlated) in self.errors.items():
+            if counts[plain(label), correlated] == 1:
+                self.errors[index] = (plain(label) or label, correlated)
 
     def _find_value(self) -> int:
         if "value" in self.columns:
             return self.columns["value"]
-        named = [i for i, header in enumerate(self._grid.header) if known_observable(header)]
+        named = [
+            i
+            for i, header in enumerate(self._grid.header)
+            if known_observable(header) or is_cross_section_ratio(header)
+        ]
         if len(named) != 1:
             raise InputError(
                 f'{self._name}: has no column "value"; give the measurement that name.'
@@ -128,20 +183,20 @@ class _Table:
 
     def texts(self, key: str) -> list[str] | None:
         index = self.columns.get(key)
-        return None if index is None else [row.cells[index] for row in self._grid.rows]
+        return None if index is None else [row.cells[index] for row in self.rows]
 
     def has_percent(self, index: int) -> bool:
-        return all(row.cells[index].endswith("%") for row in self._grid.rows)
+        return all(row.cells[index].endswith("%") for row in self.rows)
 
     def optional(self, key: str) -> np.ndarray:
-        cells = self.texts(key) or [""] * len(self._grid.rows)
+        cells = self.texts(key) or [""] * len(self.rows)
         return np.array([to_number(cell.replace(",", ".")) for cell in cells], dtype=float)
 
     def numbers(
         self, index: int, percent_of: np.ndarray | None = None, in_percent: bool = False
     ) -> np.ndarray:
-        values = np.empty(len(self._grid.rows))
-        for position, (line, cells) in enumerate(self._grid.rows):
+        values = np.empty(len(self.rows))
+        for position, (line, cells) in enumerate(self.rows):
             cell, where = (
                 cells[index],
                 f"{self._name}, line {line}, column {self._grid.header[index]}",
@@ -167,6 +222,11 @@ class _Table:
             for index, header in enumerate(self._grid.header)
             if index not in used and _ERROR_LIKE.search(plain(header))
         ]
-        if not unused:
-            return []
-        return [f"{', '.join(unused)} not counted as errors, since only names in _u or _c are."]
+        read = {row.line for row in self.rows}
+        skipped = [f"line {row.line}" for row in self._grid.rows if row.line not in read]
+        notes = [left_out(skipped, "without a value")] if skipped else []
+        if unused:
+            notes.append(
+                f"{', '.join(unused)} not counted as errors, since only names in _u or _c are."
+            )
+        return notes

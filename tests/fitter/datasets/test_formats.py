@@ -104,7 +104,7 @@ def test_hepdata_yaml_table(read):
     assert read(yaml_table("F2(Q=DEUT)/F2(Q=P)")).target[0] == "d/p"
 
 
-def test_a_total_error_counts_only_without_its_parts(read):
+def test_a_total_error_never_counts_twice(read):
     with_total = XFITTER.replace("'ignore','scale'", "'total','scale'")
     assert read(with_total).digest() == read(XFITTER).digest()
     table = (
@@ -112,7 +112,7 @@ def test_a_total_error_counts_only_without_its_parts(read):
         .replace("sys,norm", "total uncertainty")
         .replace("label: stat", "label: exp. stat")
     )
-    assert (read(table).uncorrelated[0], read(table).sources) == (0.003, ())
+    assert (read(table).uncorrelated[0], read(table).sources) == (pytest.approx(0.006), ())
     assert read(yaml_table().replace("label: stat", "label: total")).uncorrelated[0] == 0.003
 
 

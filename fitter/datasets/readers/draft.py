@@ -1,0 +1,224 @@
+"""What a reader found, and the final checks that make it a data set."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import compress
+
+import numpy as np
+
+from fitter.base.errors import InputError
+from fitter.card.settings import SetSettings
+from fitter.datasets.catalogue import is_normalisation
+from fitter.datasets.dataset import LEAST_COLLIDER_ENERGY, PROTON_MASS, Dataset, Source
+from fitter.datasets.longitudinal import inelasticity
+from fitter.datasets.readers.cells import check_size, observable_named, target_named
+from fitter.datasets.readers.error_columns import ErrorColumn, in_quadrature
+
+
+def left_out(rows: Sequence[str], reason: str) -> str:
+    """The note on rows that are not read; empty if there are none."""
+    if not rows:
+        return ""
+    more = f" and {len(rows) - 3} more" if len(rows) > 3 else ""
+    return f"rows {reason} are left out ({', '.join(rows[:3])}{more})."
+
+
+@dataclass
+class Draft:
+    """What a reader found. `rows` say where each point stands, for messages."""
+
+    file: str
+    rows: Sequence[str]
+    value: np.ndarray
+    kinematics: dict[str, np.ndarray]
+    errors: list[ErrorColumn]
+    target: Sequence[str] | None = None
+    observable: Sequence[str] | None = None
+    experiment: Sequence[str] | str = ""
+    assumed_r: float = np.nan
+    table: str = ""
+    notes: list[str] = field(default_factory=list)
+
+    def finish(self, settings: SetSettings) -> Dataset:
+        """Check every point, and add what the card supplies."""
+        check_size(self.file, len(self.value), len(self.errors))
+        if not len(self.value):
+            raise InputError(f"{self.file}: has no data points; add them below the header.")
+        return self._without_stray_rows()._checked(settings)
+
+    def _without_stray_rows(self) -> "Draft":
+        """Without rows that no cut would keep: beyond x = 1, or zeros that only hold a place."""
+        x = self.kinematics["x"]
+        # A deuteron reaches x = 2. More than a stray row beyond that means another unit.
+        is_other_unit = (x >= 1).all() or (x > 2).sum() > max(1, 0.1 * len(x))
+        good = (x > 0) & ~(is_other_unit & (x >= 1))
+        self._require(good, "x", x, "give Bjorken x between 0 and 1")
+        is_blank = (self.value == 0) & (in_quadrature(self.errors, len(x)) == 0)
+        keep = (x < 1) & ~is_blank
+        if keep.all() or not keep.any():
+            return self
+
+        def kept(labels: Sequence[str]) -> list[str]:
+            return list(compress(labels, keep))
+
+        reasons = {"with x of 1 or more": x >= 1, "without a value": is_blank & (x < 1)}
+        notes = [left_out(list(compress(self.rows, at)), why) for why, at in reasons.items()]
+        return replace(
+            self,
+            rows=kept(self.rows),
+            value=self.value[keep],
+            kinematics={key: column[keep] for key, column in self.kinematics.items()},
+            errors=[replace(column, sizes=column.sizes[keep]) for column in self.errors],
+            target=self.target and kept(self.target),
+            observable=self.observable and kept(self.observable),
+            experiment=self.experiment
+            if isinstance(self.experiment, str)
+            else kept(self.experiment),
+            notes=[*self.notes, *filter(None, notes)],
+        )
+
+    def _checked(self, settings: SetSettings) -> Dataset:
+        x, q2 = self.kinematics["x"], self.kinematics["q2"]
+        self._require(q2 > 0, "Q2", q2, "give a positive Q2 in GeV2")
+        observable, target = self._meaning(settings)
+        # d/p diverges near x = 1, where the cuts drop it. Other units show in most of the rows.
+        is_large = (observable != "g1") & (np.abs(self.value) >= 5)
+        is_ratio = target == "d/p"
+        if is_large[is_ratio].sum() <= is_ratio.sum() / 2:
+            is_large &= ~is_ratio
+        remedy = "give it per nucleon, not in percent or with a scale factor"
+        self._require(~is_large, "the value", self.value, remedy)
+        uncorrelated = [column for column in self.errors if not column.correlated]
+        total = in_quadrature(uncorrelated, len(x))
+        self._require(total > 0, "the uncorrelated error", total, "give a statistical error")
+        statistical = [column for column in uncorrelated if "stat" in column.name]
+        for column in statistical:
+            self._require(column.sizes >= 0, column.name, column.sizes, "give a positive error")
+        if any((column.sizes < 0).any() for column in uncorrelated):
+            self.notes.append("uncorrelated errors add in quadrature, whatever their sign.")
+        correlated = [column for column in self.errors if column.correlated]
+        for column in correlated:
+            self._note_lone_spike(column)
+        sqrt_s, charge = self._beams(settings)
+        y = self._inelasticity(settings, np.where(observable == "sigma_red", sqrt_s, np.nan))
+        return Dataset.build(
+            sources=[Source(column.name, self._kind(column)) for column in correlated],
+            shifts=np.transpose([column.sizes for column in correlated]),
+            notes=[f"{self.file}: {note}" for note in self.notes],
+            x=x,
+            q2=q2,
+            y=y,
+            sqrt_s=sqrt_s,
+            lepton_charge=charge,
+            value=self.value,
+            stat=in_quadrature(statistical or uncorrelated, len(x)),
+            uncorrelated=total,
+            target=target,
+            observable=observable,
+            assumed_r=self.assumed_r,
+            origin=self.file,
+            table=self.table,
+            experiment=self.experiment,
+        )
+
+    def _require(self, good: np.ndarray, name: str, values: np.ndarray, remedy: str) -> None:
+        if not good.all():
+            index = int(np.argmin(good))
+            raise InputError(
+                f"{self.file}, {self.rows[index]}: {name} is {values[index]}; {remedy}."
+            )
+
+    def _note_lone_spike(self, column: ErrorColumn) -> None:
+        size = np.abs(column.sizes)
+        top = int(size.argmax())
+        others = np.delete(size, top).max(initial=0)
+        if size[top] > 0.2 * abs(self.value[top]) and size[top] > 10 * others > 0:
+            self.notes.append(f"{column.name} at {self.rows[top]} dwarfs all its others; a slip?")
+
+    def _kind(self, column: ErrorColumn) -> str:
+        # An absolute column scales only if it was worked out from these very values. Rescaling
+        # one that was not would tie it to their noise.
+        if column.scales is not False and is_normalisation(column.sizes, self.value):
+            return "normalisation"
+        return "percent" if column.scales else "absolute"
+
+    def _meaning(self, settings: SetSettings) -> tuple[np.ndarray, np.ndarray]:
+        """The observable and the target of each point."""
+        observable, supplied = self._labels("observable", self.observable, settings.observable)
+        target, supplied_target = self._labels("target", self.target, settings.target)
+        self._require_as_in_card("target", target, supplied_target)
+        is_ratio = target == "d/p"
+        self._require(
+            ~is_ratio | (observable != "g1"),
+            "d/p",
+            observable,
+            "only a ratio of F2 or of cross sections can be fitted",
+        )
+        free = is_ratio & (supplied != "g1")
+        self._require_as_in_card("observable", np.where(free, supplied, observable), supplied)
+        if (is_ratio & (observable == "sigma_red")).any():
+            self.notes.append("the ratio of cross sections is taken as that of F2, with Rd = Rp.")
+        return np.where(is_ratio, "F2", observable), target
+
+    def _labels(
+        self, key: str, found: Sequence[str] | None, given: str | None
+    ) -> tuple[np.ndarray, str]:
+        """What the file says, or else the card; and what the card says."""
+        named = target_named if key == "target" else observable_named
+        supplied = named(given, f"data.sets.{key}") if given else ""
+        if found is None:
+            if not supplied:
+                raise InputError(
+                    f"{self.file}: does not name its {key}; add it to the file, or to the card: "
+                    f'sets = [{{name = "...", {key} = "..."}}].'
+                )
+            return np.full(len(self.value), supplied), supplied
+        meaning = {
+            text: named(text, f"{self.file}, {self.rows[list(found).index(text)]}")
+            for text in dict.fromkeys(found)
+        }
+        return np.array([meaning[text] for text in found]), supplied
+
+    def _require_as_in_card(self, key: str, labels: np.ndarray, supplied: str) -> None:
+        if supplied:
+            remedy = f"the card says {supplied}, so correct one of the two"
+            self._require(labels == supplied, f"the {key}", labels, remedy)
+
+    def _beams(self, settings: SetSettings) -> tuple[np.ndarray, np.ndarray]:
+        """sqrt(s) and the lepton's charge of collider points, from the file or else the card."""
+        unknown, merged = np.full(len(self.value), np.nan), []
+        for key, tolerance in (("sqrt_s", 0.01), ("lepton_charge", 0)):
+            found, given = self.kinematics.get(key, unknown), getattr(settings, key) or np.nan
+            found = np.where(found == 0, np.nan, found)
+            remedy = f"the card says {given:g}, so correct one of the two"
+            self._require(~(np.abs(found / given - 1) > tolerance), key, found, remedy)
+            merged.append(np.where(np.isnan(found), given, found))
+        sqrt_s, charge = merged
+        self._require(~(sqrt_s < 0), "RS", sqrt_s, "give the square root of s in GeV")
+        return sqrt_s, np.where(np.isnan(sqrt_s), np.nan, charge)
+
+    def _inelasticity(self, settings: SetSettings, sqrt_s: np.ndarray) -> np.ndarray:
+        """y, which together with W2 also betrays a column of Q given as Q2."""
+        x, q2, unknown = (
+            self.kinematics["x"],
+            self.kinematics["q2"],
+            np.full(len(self.value), np.nan),
+        )
+        energy = self.kinematics.get("beam_energy", unknown)
+        y = self.kinematics.get("y", unknown)
+        from_w2 = (self.kinematics.get("w2", unknown) - PROTON_MASS**2) * x / (1 - x)
+        for implied in (2 * PROTON_MASS * x * y * energy, from_w2):
+            if np.mean((implied > 2) & (np.abs(q2**2 - implied) < 0.1 * implied)) > 0.5:
+                raise InputError(
+                    f"{self.file}: the other columns show that the one named Q2 holds Q; square it."
+                )
+        energy = np.where(energy > 0, energy, settings.beam_energy or np.nan)
+        at_collider = q2 / (x * sqrt_s**2)
+        if (differs := (y > 0) & (np.abs(y / at_collider - 1) > 0.2)).any():
+            self.notes.append(
+                f"y at {self.rows[differs.argmax()]} is not Q2 / (x RS^2); y is used."
+            )
+        # At a collider, a beam energy is only the lepton's.
+        is_fixed = (energy > 0) & ~(sqrt_s >= LEAST_COLLIDER_ENERGY)
+        from_beams = np.where(is_fixed, inelasticity(x, q2, energy), at_collider)
+        return np.where(y > 0, y, from_beams)

@@ -1,0 +1,125 @@
+"""A file's columns of errors: their names, which keep them apart, and their total."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fitter.datasets.catalogue import is_normalisation
+from fitter.datasets.readers.cells import word
+
+_ERROR_WORD = r"(err(ors?)?|unc(ert(ainty|ainties)?)?)?"
+_TOTAL = re.compile(
+    rf"(delta|δ)?(exp)?tot(al)?(exp(erimental)?|noproc)?{_ERROR_WORD}"
+    rf"|(tot(al)?)?\(?stat(\+|&|and|⊕|oplus)syst?\)?{_ERROR_WORD}"
+)
+_SYSTEMATIC = r"syst?(ematic)?"
+_TOTAL_OF_SYSTEMATICS = re.compile(
+    rf"({_SYSTEMATIC}tot(al)?({_SYSTEMATIC})?|tot(al)?{_SYSTEMATIC}){_ERROR_WORD}"
+)
+
+
+@dataclass(frozen=True)
+class ErrorColumn:
+    """`sizes` are absolute, and their sign counts if `correlated`.
+
+    `scales` says whether the error follows the prediction; None leaves that to its sizes.
+    """
+
+    name: str
+    sizes: np.ndarray
+    correlated: bool
+    scales: bool | None = None
+
+
+def in_quadrature(columns: Sequence[ErrorColumn], points: int) -> np.ndarray:
+    return np.sqrt(sum((column.sizes**2 for column in columns), np.zeros(points)))
+
+
+def spelling(label: str) -> str:
+    """Lower case and without spaces, but with its primes: E and E' are different energies."""
+    text = unicodedata.normalize("NFKC", label).lower()
+    return re.sub(r"[\s\u200b]", "", re.sub("[\N{MINUS SIGN}\N{EN DASH}]", "-", text))
+
+
+def numbered(names: Sequence[str]) -> list[str]:
+    """Distinct names: a repeated one becomes name_1, name_2, as in HEPData's exports."""
+    counts, taken, distinct = Counter(names), set(names), []
+    last: Counter[str] = Counter()
+    for name in names:
+        new = name
+        while counts[name] > 1 and new in taken:
+            last[name] += 1
+            new = f"{name}_{last[name]}"
+        taken.add(new)
+        distinct.append(new)
+    return distinct
+
+
+def kept_apart(names: list[str]) -> str:
+    return f"the errors {' and '.join(names)} have like labels, but count as separate sources."
+
+
+def _bare(label: str) -> str:
+    return re.sub(r"[.,]", "", word(label))
+
+
+def is_total(label: str) -> bool:
+    return bool(_TOTAL.fullmatch(_bare(label)))
+
+
+def is_total_of_systematics(label: str) -> bool:
+    return bool(_TOTAL_OF_SYSTEMATICS.fullmatch(_bare(label)))
+
+
+def rest_of_total(
+    total: ErrorColumn, parts: Sequence[ErrorColumn], value: np.ndarray, slack: float = 0.0
+) -> np.ndarray:
+    """What the parts leave of a total, in quadrature.
+
+    It is zero throughout if rounding, or the fraction `slack`, explains the gap at every point.
+    """
+    whole, listed = np.abs(total.sizes), in_quadrature(parts, len(value))
+    if (whole - listed <= _tolerance(total, parts, value) + slack * whole).all():
+        return np.zeros(len(value))
+    return np.sqrt(np.maximum(whole**2 - listed**2, 0))
+
+
+def parts_within(
+    total: ErrorColumn, others: Sequence[ErrorColumn], value: np.ndarray
+) -> list[ErrorColumn]:
+    """The errors that a total includes. One too small for all omits normalisations, or sources."""
+    but_norms = [c for c in others if not (c.correlated and is_normalisation(c.sizes, value))]
+    for parts in (list(others), but_norms):
+        room = 1.05 * np.abs(total.sizes) + _tolerance(total, parts, value)
+        if (in_quadrature(parts, len(value)) <= room)[
+            total.sizes != 0
+        ].sum() * 2 >= np.count_nonzero(total.sizes):
+            return parts
+    return [column for column in others if not column.correlated]
+
+
+def _tolerance(total: ErrorColumn, parts: Sequence[ErrorColumn], value: np.ndarray) -> np.ndarray:
+    """How far rounding can move a total from the sum of its parts."""
+    listed = in_quadrature(parts, len(value))
+    of_parts = sum(np.abs(part.sizes) * _rounding(part, value) for part in parts)
+    rounding = _rounding(total, value) + of_parts / np.where(listed > 0, listed, 1)
+    # A lone part would have been rounded just as its total was.
+    is_sum = np.count_nonzero([column.sizes for column in (total, *parts)], axis=0) > 2
+    return is_sum * rounding + 1e-9 * listed
+
+
+def _rounding(column: ErrorColumn, value: np.ndarray) -> np.ndarray:
+    """Half a unit of the last digit, for a column printed to fixed decimals or fixed digits."""
+    unit = np.where(value != 0, np.abs(value), 1) / 100 if column.scales else np.ones(len(value))
+    printed = [f"{size:.9e}".split("e") for size in np.abs(column.sizes) / unit]
+    digits = np.array([len(mantissa.replace(".", "").rstrip("0")) for mantissa, _ in printed])
+    first = np.array([int(exponent) for _, exponent in printed])
+    if not digits.any():
+        return np.zeros(len(value))
+    finest = (first - digits + 1)[digits > 0].min()
+    last = np.where(digits > 0, np.maximum(first - digits.max() + 1, finest), finest)
+    return unit * 10.0**last / 2

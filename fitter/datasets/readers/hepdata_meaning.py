@@ -1,0 +1,127 @@
+"""A HEPData variable, and what it measures on which target."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fitter.card.settings import SetSettings
+from fitter.datasets.readers.cells import (
+    UnfittableError,
+    charge_named,
+    is_cross_section_ratio,
+    known_observable,
+    known_target,
+    observable_named,
+    plain,
+    to_number,
+    word,
+)
+from fitter.datasets.readers.units import split_unit
+
+_SIGMA = r"(tilde)?sig(ma)?[+-]?"
+_BEAM = r"(\(?e?[+-]p?\)?)?"
+_REDUCED = re.compile(
+    rf"{_SIGMA}\(?(c=|name=)?(nc,?)?(r|red|reduced)(,?nc)?\)?{_BEAM}|tildesigma(nc)?{_BEAM}(nc)?"
+    r"|reducedcross-?section"
+)
+_ANY_CROSS_SECTION = re.compile(rf"{_SIGMA}(\(?(c=)?nc\)?)?{_BEAM}|cross-?section")
+
+
+class Point(NamedTuple):
+    """`axes` hold the cells of the independent variables, and `errors` (up, down) by label."""
+
+    row: str
+    axes: dict[str, Any]
+    value: Any
+    errors: dict[str, tuple[Any, Any]]
+
+
+@dataclass
+class Variable:
+    """One dependent variable. Names carry their unit in brackets, as in the CSV export."""
+
+    header: str
+    qualifiers: list[tuple[str, str]]
+    title: str = ""
+    about: str = ""  # the table's name, description and DOI
+    keywords: dict[str, list[str]] = field(default_factory=dict)
+    points: list[Point] = field(default_factory=list)
+    repeats: set[str] = field(default_factory=set)  # labels that were numbered to tell them apart
+
+
+def assumed_r(variable: Variable) -> float:
+    """0 if the table says that it was extracted with R = 0. Any other R counts as realistic."""
+    words = plain(f"{variable.header} {variable.about}")
+    in_words = re.search(r"r=0(\.0*)?\)|taken?tobezero", words)
+    in_qualifier = any(
+        word(key) in ("r", "sig(l)/sig(t)") and to_number(r) == 0 for key, r in variable.qualifiers
+    )
+    return 0.0 if (in_words or in_qualifier) and "qcd" not in plain(variable.header) else np.nan
+
+
+def meaning(variable: Variable, name: str, settings: SetSettings) -> tuple[str, str | None]:
+    """The observable and the target, from the header and the reactions."""
+    title = split_unit(variable.header)[0]
+    header = re.sub(r"\(r=(r\(qcd\)|[^()]*)\)", "", word(title))
+    if re.fullmatch(r"f2\(?([qc]=)?(deut|d)\)?/f2\(?([qc]=)?p\)?", header):
+        return "F2", "d/p"
+    if is_cross_section_ratio(header):
+        return "sigma_red", "d/p"
+    if "charm" in header or header in ("f2c", "f2cc"):
+        raise UnfittableError(f"{name}: holds charm F2, which cannot be fitted; give inclusive F2.")
+    match = re.fullmatch(r"(f2|g1)\(?(?:[qc]=)?(p|d|deut|n)?\)?", header)
+    is_said_reduced = known_observable(settings.observable or "") == "sigma_red"
+    if _REDUCED.fullmatch(header) or (is_said_reduced and _ANY_CROSS_SECTION.fullmatch(header)):
+        observable = "sigma_red"
+        _refuse_polarised_beam(variable, name)
+    else:
+        observable = observable_named(match[1] if match else title, name)
+    reactions = _reactions(variable)
+    if not reactions and not settings.target and len(variable.keywords.get("reactions", ())) == 1:
+        reactions = variable.keywords["reactions"]
+    targets = _targets(reactions, name)
+    if match and match[2]:
+        return observable, match[2]
+    if len({known_target(target) or target for target in targets}) > 1:
+        raise UnfittableError(
+            f"{name}: {title} has reactions on {' and '.join(targets)}, but is no ratio d/p; "
+            "name one target."
+        )
+    return observable, next(iter(targets), None)
+
+
+def lepton_charge(variable: Variable) -> float:
+    """From the reactions, or else from the sign on a cross section's name; NaN if they differ."""
+    reactions = _reactions(variable) or variable.keywords.get("reactions", [])
+    leptons = {text.split()[0].upper() for text in reactions if text.split()}
+    if not leptons:
+        leptons = set(re.findall(r"[+-](?!sec)", word(split_unit(variable.header)[0])))
+    return charge_named(leptons.pop()) if len(leptons) == 1 else np.nan
+
+
+def _reactions(variable: Variable) -> list[str]:
+    return [text for key, text in variable.qualifiers if re.match(r"(?i)re(action)?\b", key)]
+
+
+def _targets(reactions: list[str], name: str) -> list[str]:
+    targets = set()
+    for reaction in reactions:
+        if parts := re.fullmatch(r"\s*(\S+)\s+(\S+)\s*-+>\s*(.*?)\s*", reaction.upper()):
+            lepton, target, final = parts[1], parts[2], parts[3].split()
+            if len(final) != 2 or final[1] != "X" or "NU" in lepton + final[0]:
+                raise UnfittableError(
+                    f"{name}: {reaction} is not inclusive neutral-current scattering, so it "
+                    "cannot be fitted; remove it."
+                )
+            targets.add(target)
+    return sorted(targets)
+
+
+def _refuse_polarised_beam(variable: Variable, name: str) -> None:
+    for key, text in variable.qualifiers:
+        if re.match(r"(beam|lepton|e)?pol|pe\b", word(key)) and to_number(text.rstrip("% ")):
+            raise UnfittableError(
+                f"{name}: its lepton beam is polarised ({key} = {text}); give unpolarised data."
+            )
