@@ -6,18 +6,16 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import torch
 
+from fitter.base import cluster
 from fitter.base.errors import InputError
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 Progress = Callable[[str, int, int], None]
-
-_CONNECT_SECONDS = 4
-_WORKER_SECONDS = 600
 
 
 def no_progress(label: str, done: int, total: int) -> None:
@@ -56,9 +54,9 @@ class Workers:
             raise InputError(f"cores = {self.cores} is not allowed; give 1 or more.")
 
     def check(self) -> None:
-        """Fail now, not after the set-up, if the scheduler cannot be reached."""
+        """Fail now, not after the set-up, if the scheduler or a worker cannot be used."""
         if self.scheduler:
-            self._connect().close()
+            cluster.check(self.scheduler)
 
     def map(
         self, function: Callable[[Task], Answer], tasks: Sequence[Task]
@@ -68,7 +66,7 @@ class Workers:
         if not tasks:
             return
         if self.scheduler:
-            yield from self._on_cluster(work, tasks)
+            yield from cluster.answers(self.scheduler, work, tasks)
         elif self.cores == 1:
             yield from ((task, work(task)) for task in tasks)
         else:
@@ -89,33 +87,3 @@ class Workers:
                     yield pending.pop(future), future.result()
             finally:
                 pool.shutdown(wait=False, cancel_futures=True)
-
-    def _connect(self) -> Any:
-        try:
-            from distributed import Client
-        except ImportError:
-            raise InputError("--scheduler needs Dask; install the extra truncmom[dask].") from None
-        try:
-            return Client(self.scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError, RuntimeError):
-            raise InputError(
-                f"--scheduler {self.scheduler}: no Dask scheduler answers there; start one or "
-                "correct the address."
-            ) from None
-
-    def _on_cluster(
-        self, work: Callable[[Task], Answer], tasks: Sequence[Task]
-    ) -> Iterator[tuple[Task, Answer]]:
-        with self._connect() as client:
-            import distributed
-
-            try:
-                client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-                pending = dict(zip(client.map(work, tasks, pure=False), tasks, strict=True))
-                for future in distributed.as_completed(list(pending), loop=client.loop):
-                    yield pending.pop(future), future.result()
-            except (OSError, distributed.KilledWorker, distributed.CancelledError) as error:
-                raise InputError(
-                    f"--scheduler {self.scheduler}: the cluster failed ({type(error).__name__}); "
-                    "check its workers and repeat the command, which keeps the finished work."
-                ) from None
