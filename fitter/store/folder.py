@@ -9,8 +9,6 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import filelock
-
 from fitter.base.errors import InputError
 from fitter.card.card import Card
 from fitter.card.file import card_text, read_card
@@ -25,12 +23,12 @@ from fitter.store.files import (
     write_json,
     write_text,
 )
+from fitter.store.lock import LOCK_FILES, folder_lock
 from fitter.store.upgrades import Kind
 
 PathLike = str | os.PathLike[str]
 
 _PACKAGES = ("truncmom", "torch", "numpy", "scipy", "iminuit", "nnpdf-data")
-_LOCK = ".lock"
 _KINDS: dict[str, Kind] = {
     "result.json": "result",
     "curves.json": "other",
@@ -87,30 +85,16 @@ class RunFolder:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """Keep other processes out. The system frees the lock however this one ends."""
-        lock = filelock.FileLock(self.path / _LOCK, blocking=False)
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            lock.acquire()
-        except filelock.Timeout:
-            raise InputError(
-                f"{self.path}: another truncmom process is using it; wait, or choose another."
-            ) from None
-        except OSError as error:
-            raise InputError(
-                f"{self.path}: cannot be written ({error.strerror}); choose another folder."
-            ) from None
-        try:
+        """Keep other processes out, and clear away what a killed one left half written."""
+        with folder_lock(self.path):
             if self._manifest.exists():
                 for draft in self.path.rglob(f".*{DRAFT_SUFFIX}"):
                     draft.unlink()
             yield
-        finally:
-            lock.release()
 
     def _is_empty(self) -> bool:
         names = (path.name for path in self.path.glob("*"))
-        return all(name == _LOCK or name.endswith(DRAFT_SUFFIX) for name in names)
+        return all(name in LOCK_FILES or name.endswith(DRAFT_SUFFIX) for name in names)
 
     @contextmanager
     def claimed(self, card: Card, data: Packed, *, refit: bool = False) -> Iterator[None]:
