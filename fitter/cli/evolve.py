@@ -74,12 +74,12 @@ def evolve(
         raise InputError(f"--orders {orders!r}: give whole numbers, such as 2,3,4.")
 
     has_moments = given is not None and "n" in given.columns
-    nf: Any = int(flavours) if flavours.isdecimal() else flavours
+    nf: Any = int(flavours) if flavours.isdecimal() else flavours.lower()
     words: list[Any] = [
-        order,
-        scheme,
-        closure or ("taylor" if has_moments else "projected"),
-        solution,
+        order.lower(),
+        scheme.lower(),
+        (closure or ("taylor" if has_moments else "projected")).lower(),
+        solution and solution.lower(),
     ]
     try:
         theory = Theory(words[0], nf, alpha_s, q2_ref, words[1], polarised)
@@ -91,23 +91,20 @@ def evolve(
         elif has_moments:
             answer = request.from_moments(given)
         else:
-            answer = request.from_shapes(given.shapes(), given.numbers("x").min())
+            answer = request.from_values(given)
     except EvolutionError as error:
         raise InputError(f"evolve: {error}") from None
     if as_json:
         typer.echo(json.dumps(answer))
         return
+    errors = [key for key in answer["moments"][0] if key.endswith("_error")]
     rows = [
-        [
-            m["parton"],
-            str(m["n"]),
-            f"{m['initial']:.7g}",
-            f"{m['evolved']:.7g}",
-            f"{m['closure_error']:.1e}",
-        ]
+        [m["parton"], str(m["n"]), f"{m['initial']:.7g}", f"{m['evolved']:.7g}"]
+        + [f"{m[key]:.1e}" for key in errors]
         for m in answer["moments"]
     ]
-    header = ["parton", "n", f"Q2 = {start:g}", f"Q2 = {q2_to:g}", "closure error"]
+    header = ["parton", "n", f"Q2 = {start:g}", f"Q2 = {q2_to:g}"]
+    header += [key.replace("_", " ") for key in errors]
     print_table(f"Moments above x0 = {x0:g}, by the {method.kind} closure:", header, rows)
     for warning in answer["warnings"]:
         typer.echo(f"Warning: {warning}")

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from fitter.studies.partons import PartonTable, Shapes
 
 _REFERENCE_SIZE = 64
 _NEAR = 1.5  # a zero within this factor of x0 is near
+_COARSE = 1e-3  # the relative interpolation error that earns a warning
 _SLOW = 0.05  # |dln q_n / dlnQ2| / a, against order one elsewhere
 
 
@@ -48,14 +50,42 @@ class Request:
             for k, n in enumerate(self.orders)
         ]
 
+    def _evolve(self, shapes: Shapes, q2: float, closure: Closure) -> dict[str, Tensor]:
+        return evolve_moments(
+            shapes, self.orders, self.x0, self.q2_from, q2, self.theory, closure=closure
+        )
+
+    def from_values(self, table: PartonTable) -> dict[str, Any]:
+        """The interpolation error is how far a moment moves when every other row is left out."""
+        answer = self.from_shapes(table.shapes(), table.numbers("x").min())
+        thinned = [
+            {
+                "initial": self._evolve(shapes, self.q2_from, Closure()),
+                "evolved": self._evolve(shapes, self.q2_to, self.closure),
+            }
+            for shapes in table.thinned_shapes()
+        ]
+        costs = []
+        for row in answer["moments"]:
+            k = self.orders.index(row["n"])
+            moves = [
+                (abs(moments[row["parton"]][k].item() - row[key]), abs(row[key]))
+                for other in thinned
+                for key, moments in other.items()
+            ]
+            row["interpolation_error"] = max(move for move, _ in moves)
+            costs += [(move / size, row["parton"], row["n"]) for move, size in moves if size]
+        if costs and max(costs)[0] > _COARSE:
+            cost, parton, n = max(costs)
+            answer["warnings"].append(
+                f"{table.name} is sparse: interpolation may cost up to {100 * cost:.2g}% in the "
+                f"{parton}'s n = {n} moment; add rows above x0."
+            )
+        return answer
+
     def from_shapes(self, shapes: Shapes, lowest_x: float = 0.0) -> dict[str, Any]:
         """The closure error is the distance from a large projected closure."""
-
-        def evolve(q2: float, closure: Closure) -> dict[str, Tensor]:
-            return evolve_moments(
-                shapes, self.orders, self.x0, self.q2_from, q2, self.theory, closure=closure
-            )
-
+        evolve = partial(self._evolve, shapes)
         size = (
             max(_REFERENCE_SIZE, self.closure.size or 0) if self.closure.kind == "projected" else 0
         )

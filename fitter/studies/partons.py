@@ -16,10 +16,12 @@ from fitter.datasets.readers.cells import kinematic_name, number, plain
 from fitter.datasets.readers.grid import is_blank_or_comment, split_lines
 
 Shapes = dict[str, Callable[[Tensor], Tensor]]
+Curve = Callable[[np.ndarray], np.ndarray]
 
 NAMES = ("nonsinglet", "nonsinglet_minus", "singlet", "gluon")
 _FEWEST_ROWS = 10
 _HIGHEST_X = 0.9
+_LEAST_POWER = 0.99  # of 1 - x; below it a parton's slope diverges at x = 1
 
 
 def formula(norm: float, a: float, b: float, c: float = 0.0) -> Callable[[Tensor], Tensor]:
@@ -51,7 +53,7 @@ class PartonTable:
         return float(self.numbers("q2")[0])
 
     def shapes(self) -> Shapes:
-        """Cubic splines in ln x, which vanish at x = 1 and are never extrapolated."""
+        """Splines in ln x, which vanish at x = 1 and are never extended to lower x."""
         x = self.numbers("x")
         if not (
             len(set(x)) == len(x) >= _FEWEST_ROWS and x.min() > 0 and _HIGHEST_X <= x.max() <= 1
@@ -60,22 +62,59 @@ class PartonTable:
                 f"{self.name}: needs at least {_FEWEST_ROWS} different x between 0 and 1, reaching "
                 f"{_HIGHEST_X}; add rows."
             )
-        knots, rows = np.unique(np.append(x, 1.0), return_index=True)
+        return self._through(np.argsort(x))
 
-        def spline(name: str) -> Callable[[Tensor], Tensor]:
-            curve = CubicSpline(np.log(knots), np.append(self.numbers(name), 0.0)[rows])
+    def thinned_shapes(self) -> list[Shapes]:
+        """The same through the even and through the odd rows, each with both ends."""
+        first, *inner, last = np.argsort(self.numbers("x"))
+        return [self._through(np.array([first, *inner[start::2], last])) for start in (0, 1)]
+
+    def _through(self, rows: np.ndarray) -> Shapes:
+        x = self.numbers("x")[rows]
+
+        def interpolated(name: str) -> Callable[[Tensor], Tensor]:
+            values = self.numbers(name)[rows]
+            curve = _spline_around_powers(x, values) or _plain_spline(x, values)
 
             def shape(at: Tensor) -> Tensor:
-                if at.min() < knots[0] * (1 - 1e-9):
+                if at.min() < x[0] * (1 - 1e-9):
                     raise InputError(
-                        f"{self.name}: starts at x = {knots[0]:g}, but {at.min():.3g} is needed; "
+                        f"{self.name}: starts at x = {x[0]:g}, but {at.min():.3g} is needed; "
                         "extend it."
                     )
-                return torch.tensor(curve(np.log(at.numpy())))
+                return torch.tensor(curve(at.numpy()))
 
             return shape
 
-        return {name: spline(name) for name in self.partons}
+        return {name: interpolated(name) for name in self.partons}
+
+
+def _plain_spline(x: np.ndarray, values: np.ndarray) -> Curve:
+    if x[-1] < 1:
+        x, values = np.append(x, 1.0), np.append(values, 0.0)
+    spline = CubicSpline(np.log(x), values)
+    return lambda at: spline(np.log(at))
+
+
+def _spline_around_powers(x: np.ndarray, values: np.ndarray) -> Curve | None:
+    """x^a (1-x)^b times a spline, for a parton of one sign. Few rows then follow its steep fall."""
+    if x[-1] == 1 and values[-1] == 0:
+        x, values = x[:-1], values[:-1]
+    if x[-1] == 1 or not (values * values[0] > 0).all():
+        return None
+    logs = np.log(np.abs(values))
+    b = np.linalg.lstsq(np.column_stack([x**0, np.log(x), np.log1p(-x)]), logs)[0][2]
+    if b < _LEAST_POWER:
+        return None
+    spline = CubicSpline(np.log(x), logs - b * np.log1p(-x))
+
+    def curve(at: np.ndarray) -> np.ndarray:
+        # Beyond the last row, the spline goes on along its tangent.
+        inside, beyond = np.log(np.minimum(at, x[-1])), np.log(np.maximum(at / x[-1], 1))
+        slow = np.exp(spline(inside) + np.clip(spline(inside, 1), -b - 2, b + 2) * beyond)
+        return np.sign(values[0]) * slow * np.maximum(1 - at, 0) ** b
+
+    return curve
 
 
 def _is_header(line: str) -> bool:
