@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 OUT ?= runs/world
 
-.PHONY: run test
+.PHONY: run test lowest
 
 run: .venv/installed
 	$(BIN)/truncmom run --preset world --out $(OUT)
@@ -12,6 +12,12 @@ test: .venv/installed-for-tests
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+# Older releases of PyTorch fetch gigabytes of CUDA libraries. `make lowest KEEP=` lowers it too.
+KEEP ?= torch
+
+lowest:
+	$(PYTHON) experiments/lowest_versions.py build/lowest $(KEEP)
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
