@@ -103,6 +103,8 @@ def _draft(variable: Variable, table: list[Variable], name: str, settings: SetSe
         raise UnfittableError(str(error)) from None
     filled = [index for index, point in enumerate(variable.points) if not has_no_value(point.value)]
     points = [variable.points[index] for index in filled]
+    if not any(point.errors for point in points):
+        raise UnfittableError(f"{name}: {variable.header} has no errors; add a statistical one.")
     check_size(name, len(points), len({label for point in points for label in point.errors}))
     notes = ["rows without a value were skipped."] if len(points) < len(variable.points) else []
     if factor != 1:

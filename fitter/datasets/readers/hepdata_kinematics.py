@@ -76,8 +76,9 @@ def kinematics_of(
     elif needs_y and len(energies := variable.keywords.get("cmenergies", [])) == 1:
         found |= collider_energy([to_number(energies[0])] * len(rows))
     if "beam_energy" in best and "sqrt_s" not in found:
-        is_qualifier = best["beam_energy"].rank <= _Rank.QUALIFIER
-        if needs_y or (is_qualifier and split_unit(best["beam_energy"].header)[1]):
+        rank, header, _ = best["beam_energy"]
+        is_usual = re.fullmatch(r"(p|plab|e|elab)\[gev(/c)?\]", word(header))
+        if needs_y or (is_usual and rank <= _Rank.QUALIFIER):
             found["beam_energy"] = if_numbers("beam_energy")
     if "y" in best:
         has_beam = np.isfinite(found.get("beam_energy", found.get("sqrt_s", np.nan))).all()

@@ -152,6 +152,7 @@ def test_f2_and_its_cross_section_count_once(read):
         (variable("D2(SIG)/DX/DQ**2"), "not marked as reduced"),
         (variable("F2(Q=N)/F2(Q=P)"), "ratio other than d/p"),
         (variable("Correlation", errors=()), "matrix of correlations"),
+        (variable(errors=()), "F2 has no errors"),
         (variable("SIG(C=RED)", POL="-26%"), "polarised"),
         (variable(**{"RE(Q=D)": "MU DEUT --> MU X"}), "reactions on DEUT and P"),
     ],
