@@ -7,17 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from fitter.analysis import (
-        export,
-        extract,
-        load_ensemble,
-        load_moments,
-        load_result,
-        refit,
-        run,
-        train,
-        write_report,
-    )
+    from fitter.analysis import extract, refit, run, train
     from fitter.base.errors import InputError
     from fitter.base.parallel import Workers
     from fitter.card.card import Card
@@ -27,6 +17,7 @@ if TYPE_CHECKING:
     from fitter.fit.result import Result
     from fitter.moments.integrate import Moments, integrate
     from fitter.networks.ensemble import Ensemble
+    from fitter.runs import export, load_ensemble, load_moments, load_result, write_report
     from fitter.studies.closure_test import closure_test
     from fitter.studies.compare import compare
     from fitter.studies.forecast import forecast
@@ -64,8 +55,8 @@ __all__ = [
 ]
 
 _HOMES = {
-    "analysis": "export extract load_ensemble load_moments load_result refit run train "
-    "write_report",
+    "analysis": "extract refit run train",
+    "runs": "export load_ensemble load_moments load_result write_report",
     "card.card": "Card",
     "card.file": "read_card",
     "datasets.assemble": "load_data read_set",

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 import torch
 
 from fitter.base.errors import InputError
@@ -16,10 +15,9 @@ from fitter.card.file import anchored, read_card
 from fitter.card.settings import by_flavour, networks_describe
 from fitter.datasets.assemble import uncut_data
 from fitter.datasets.dataset import Dataset
+from fitter.datasets.plausibility import slips
 from fitter.datasets.replicas import rescaled
-from fitter.datasets.selection import select
 from fitter.fit.at_points import fit_points, for_networks
-from fitter.fit.budget import Influence
 from fitter.fit.drawn import curves_of
 from fitter.fit.moments_fit import fit_moments
 from fitter.fit.plan import check_replicas, plan_moments_fit, plan_points_fit
@@ -29,14 +27,13 @@ from fitter.fit.solution import Fitted
 from fitter.model.at_points import model_for
 from fitter.model.in_windows import Prediction
 from fitter.model.pdf_sets import PdfSet
-from fitter.moments.integrate import Moments
 from fitter.networks.assembly import Parts, architecture_of, ensemble_of, part_names, train_missing
 from fitter.networks.ensemble import Ensemble
 from fitter.networks.training import Trainer, check_device, first_fit
-from fitter.report.finished import FinishedRun
+from fitter.runs import cut, outdated_data, report_on, stored_data
 from fitter.store.chunks import SCALED_DATA, ChunkStore, copy_chunks
 from fitter.store.digests import training_digest
-from fitter.store.files import DamagedFileError, read_arrays, write_arrays
+from fitter.store.files import write_arrays
 from fitter.store.folder import PathLike, RunFolder
 
 CardLike = Card | PathLike | None
@@ -48,8 +45,13 @@ def as_card(card: CardLike) -> Card:
     return anchored(card, Path.cwd()) if isinstance(card, Card) else read_card(card)
 
 
-def cut(uncut: Dataset, card: Card) -> Dataset:
-    return select(uncut, card.data, card.theory)
+def _read(card: Card) -> tuple[Dataset, Dataset]:
+    """The data before and after cuts. Likely slips are warned of now, before any long work."""
+    announce("Reading the data")
+    uncut = uncut_data(card.data, card.theory)
+    for slip in slips(dataset := cut(uncut, card)):
+        warnings.warn(slip, stacklevel=3)
+    return uncut, dataset
 
 
 def check_training(dataset: Dataset, card: Card, workers: Workers | None) -> Prediction:
@@ -153,6 +155,7 @@ def _analyse_in(
     workers: Workers | None,
     progress: Progress,
     source: RunFolder | None = None,
+    remarks: Sequence[str] = (),
 ) -> tuple[Fitted, Ensemble | None]:
     """Train if need be, fit, and store the outcome in a claimed folder."""
     ensemble = None
@@ -160,6 +163,7 @@ def _analyse_in(
         ensemble = _train_in(folder, card, uncut, workers, progress, source)
     announce("Fitting")
     fitted = fit(card, cut(uncut, card), ensemble)
+    fitted.result.warnings.extend(remarks)
     if fitted.moments is None:
         record(folder, card, uncut)
     else:
@@ -182,8 +186,8 @@ def train(
     card = as_card(card)
     if card.fit.method == "points":
         raise InputError('fit.method = "points" trains nothing; use `truncmom run`, or remove it.')
-    uncut = uncut_data(card.data, card.theory)
-    check_training(dataset := cut(uncut, card), card, workers)
+    uncut, dataset = _read(card)
+    check_training(dataset, card, workers)
     if out is None:
         return train_in_memory(dataset, card, workers, progress)
     folder = RunFolder(out)
@@ -214,10 +218,9 @@ def run(
     `card` is a `Card`, the path of a TOML card, or None for the preset "fixed-target".
     """
     card = as_card(card)
-    announce("Reading the data")
-    uncut = uncut_data(card.data, card.theory)
+    uncut, dataset = _read(card)
     announce("Tabulating the theory")
-    check_analysis(dataset := cut(uncut, card), card, workers)
+    check_analysis(dataset, card, workers)
     if out is None:
         return analyse(card, dataset, workers, progress).result
     folder = RunFolder(out)
@@ -262,7 +265,7 @@ def refit(
     A card file needs only the keys that change.
     """
     source = RunFolder(run)
-    stored, uncut = source.card(), Dataset.unpacked(*source.data())
+    stored, uncut = source.card(), stored_data(source)
     if card is None:
         source.check_card_file(card := stored)
     card = as_card(card) if isinstance(card, Card) else read_card(card, stored)
@@ -284,127 +287,6 @@ def refit(
     check_analysis(cut(uncut, card), card, workers)
     folder = source if out is None else RunFolder(out)
     with folder.claimed(card, uncut.packed(), refit=out is None):
+        remarks = outdated_data(source, stored)
         lender = source if borrows and out is not None else None
-        return _analyse_in(folder, card, uncut, workers, progress, lender)[0].result
-
-
-def _card_with_networks(folder: RunFolder) -> Card:
-    if (card := folder.card()).fit.method == "points":
-        raise InputError(
-            f"{folder.path}: holds a points fit, which has no networks or moments; run it with "
-            'fit.method = "moments" for those.'
-        )
-    return card
-
-
-def ensemble_if_any(run: PathLike) -> Ensemble | None:
-    return load_ensemble(run) if RunFolder(run).card().fit.method == "moments" else None
-
-
-def load_ensemble(run: PathLike) -> Ensemble:
-    """The ensemble in a run folder."""
-    folder = RunFolder(run)
-    card = _card_with_networks(folder)
-    store = ChunkStore.existing(folder.ensemble)
-    return ensemble_of({n: store.read(n) for n in part_names(card.networks.replicas)}, card)
-
-
-def load_result(run: PathLike) -> Result:
-    """The result in a run folder."""
-    content = RunFolder(run).current("result.json") or RunFolder(run).manifest()
-    if "alpha_s_mz" not in content:
-        raise InputError(f"{run}: has no finished fit; complete it with `truncmom fit {run}`.")
-    return Result.from_dict(content)
-
-
-def load_moments(run: PathLike) -> Moments:
-    """The moments that a run fitted."""
-    load_result(run)
-    _card_with_networks(RunFolder(run))
-    arrays, notes = read_arrays(RunFolder(run).moments)
-    return Moments(pd.DataFrame(notes["labels"]), torch.tensor(arrays["replicas"]))
-
-
-def load_influence(folder: RunFolder) -> Influence | None:
-    """How the folder's result follows the data's errors, if it was stored with that."""
-    try:
-        is_there = load_result(folder.path).error_budget
-        return Influence.unpacked(*read_arrays(folder.influence)) if is_there else None
-    except DamagedFileError:
-        return None
-
-
-def _pdf_sets(
-    paths: Sequence[PathLike], curves: list[dict[str, Any]]
-) -> dict[str, list[dict[str, Any]]]:
-    """Each set's gluon moments at the places of the `curves` that its grid covers."""
-    found = {}
-    for pdf_set in map(PdfSet, map(Path, paths)):
-        announce(f"Integrating {pdf_set.name}")
-        places = [place for place in curves if pdf_set.covers(place["x0"], place["q2"])]
-        if not places:
-            raise InputError(f"{pdf_set.name}: its grid does not reach the fit's moments; drop it.")
-        moments = pdf_set.moments([("gluon", p["n"], p["x0"], p["q2"]) for p in places])
-        found[pdf_set.name] = [place | m for place, m in zip(places, moments, strict=True)]
-    return found
-
-
-def report_on(
-    folder: RunFolder,
-    card: Card,
-    result: Result,
-    ensemble: Ensemble | None,
-    pdf_sets: Sequence[PathLike] = (),
-) -> Path:
-    """Write the report of a folder that is locked."""
-    announce("Drawing the report")
-    from fitter.report.page import write_page  # only reports need the slow import of Matplotlib
-
-    def section(name: str) -> dict[str, Any] | None:
-        try:
-            content = folder.current(name)
-        except DamagedFileError as error:
-            warnings.warn(str(error), stacklevel=2)
-            return None
-        if content is None and (folder.path / name).exists():
-            message = f"{folder.path / name} is from before the run grew; repeat its command."
-            warnings.warn(message, stacklevel=2)
-        return content
-
-    curves = section("curves.json")
-    if curves is None and (ensemble is None or pdf_sets):
-        raise InputError(f"{folder.path}: lacks the fit's curves; `truncmom fit` on it makes them.")
-    for gone in (path for path in card.report.pdf_sets if not Path(path).exists()):
-        warnings.warn(f"{gone} is gone, and is not drawn.", stacklevel=2)
-    paths = [*(path for path in card.report.pdf_sets if Path(path).exists()), *pdf_sets]
-    finished = FinishedRun(
-        card,
-        result,
-        ensemble.dataset if ensemble else cut(Dataset.unpacked(*folder.data()), card),
-        ensemble,
-        curves,
-        _pdf_sets(paths, curves["gluon"]) if curves and curves["gluon"] else {},
-        section("study.json"),
-        section("closure.json"),
-        folder.manifest()["versions"],
-    )
-    return write_page(finished, folder.path)
-
-
-def write_report(run: PathLike, pdf_sets: Sequence[PathLike] = ()) -> Path:
-    """Make report.html and the folder figures/ from a finished run.
-
-    The LHAPDF sets in the folders `pdf_sets` are drawn beside the gluon, after those of the card.
-    """
-    folder, result = RunFolder(run), load_result(run)
-    with folder.locked():
-        return report_on(folder, folder.card(), result, ensemble_if_any(run), pdf_sets)
-
-
-def export(run: PathLike, out: PathLike | None = None) -> Path:
-    """Write CSV files and the submission hepdata/ to `out`, by default export/ in the run."""
-    from fitter.report.export import write_export
-
-    folder, result, ensemble = RunFolder(run), load_result(run), ensemble_if_any(run)
-    networks = (ensemble, load_moments(run)) if ensemble else None
-    return write_export(folder.card(), result, networks, Path(out or folder.path / "export"))
+        return _analyse_in(folder, card, uncut, workers, progress, lender, remarks)[0].result

@@ -12,7 +12,9 @@ import fitter
 
 ROOT = Path(__file__).parents[1]
 # A module of `fitter` may import only from its own layer and from earlier ones.
-LAYERS = "base card store datasets networks moments model fit report analysis studies cli __init__"
+LAYERS = (
+    "base card store datasets networks moments model fit report runs analysis studies cli __init__"
+)
 LAYER_OF = {name: level for level, name in enumerate(LAYERS.split())}
 
 

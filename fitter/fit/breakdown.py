@@ -9,7 +9,7 @@ from torch import Tensor
 from fitter.datasets.replicas import pulls
 from fitter.fit.measured import Measured
 from fitter.fit.problem import least_squares
-from fitter.networks.ensemble import Ensemble
+from fitter.networks.ensemble import Ensemble, mean_prediction
 
 
 def by_window(measured: Measured, point: Tensor) -> list[dict[str, Any]]:
@@ -61,7 +61,7 @@ def by_data_set(
         # The points' covariance with the moments is J H^-1 G^T, or C times the response.
         along = (to_data.T @ (measured.whitener.T @ missed)).numpy()
         change = dataset.uncorrelated**2 * along + dataset.shifts @ (along @ dataset.shifts)
-        moved = ensemble.predict(dataset)[0] + change
+        moved = mean_prediction(ensemble) + change
     after, before = pulls(dataset, dataset.value - moved), ensemble.pulls
     points, sources = (new**2 - old**2 for new, old in zip(after, before, strict=True))
     rises = {name: float(np.sum(points[dataset.origin == name])) for name in dataset.set_names}

@@ -32,7 +32,7 @@ from fitter.model.in_windows import ClosurePrediction, closure_prediction
 from fitter.model.scale_shifts import SCALES
 from fitter.moments.integrate import Moments, integrate, window_moments
 from fitter.moments.response import response_of
-from fitter.networks.ensemble import Ensemble, channel_function, noise_of
+from fitter.networks.ensemble import Ensemble, channel_function, mean_prediction, noise_of
 
 _REPLICAS_FOR_RESPONSE = 100  # where the response serves only as a check
 
@@ -130,7 +130,7 @@ def _solve(ensemble: Ensemble, given: MomentsProblem, settings: MomentSettings) 
     sets = points_by_set(dataset, prediction.windows)
     warnings = remarks.poor_fit(goodness) + remarks.about_networks(ensemble, measured, settings)
     warnings += remarks.about_partons(solution) + reach_warnings(sets)
-    warnings += remarks.slips_in(dataset, ensemble.predict(dataset)[0])
+    warnings += remarks.slips_in(dataset, mean_prediction(ensemble))
     if isinstance(prediction, ClosurePrediction):
         if fit.closure == "projected":
             warnings += flexibility_warnings(measured, solution.minimum)

@@ -35,7 +35,7 @@ def points_result(
             faults.append(f"the fit did not settle; {verdict.weak_data_remedy(problem.model)}")
         goodness = goodness_of_fit(solution.minimum.chi2, summary["expected_chi2"])
         warnings = remarks.poor_fit(goodness) + remarks.about_partons(solution)
-        warnings += remarks.slips_in(dataset, points.tangent.values.numpy())
+        warnings += remarks.slips_in(points.dataset, points.tangent.values.numpy())
 
         response = solution.reported.slopes.T @ points.by_point.response(solution.minimum.point)
         to_data = points.whitener.transposed(response[:, : len(dataset)].T).T

@@ -1,5 +1,6 @@
 """Warnings that leave a result trusted, and notes on what was assumed."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ from scipy.special import chdtrc
 
 from fitter.card.settings import FitSettings, MomentSettings, TheorySettings, by_flavour
 from fitter.datasets.dataset import Dataset
+from fitter.datasets.plausibility import slips, slips_against_fit
 from fitter.fit.measured import Measured
 from fitter.fit.solution import Solution
 from fitter.networks.ensemble import Ensemble
@@ -31,7 +33,9 @@ def poor_fit(goodness: dict[str, Any]) -> list[str]:
 
 
 def slips_in(dataset: Dataset, smooth: np.ndarray) -> list[str]:
-    return []
+    """For a `dataset` whose errors are scaled to t0 already, and so must not be scaled again."""
+    fixed = tuple(replace(source, kind="absolute") for source in dataset.sources)
+    return slips(dataset) + slips_against_fit(replace(dataset, sources=fixed), smooth)
 
 
 def about_networks(ensemble: Ensemble, measured: Measured, settings: MomentSettings) -> list[str]:

@@ -30,7 +30,7 @@ def fitted_channels(mode: str, dataset: Dataset) -> tuple[str, ...]:
 
 def model_for(theory: TheorySettings, fit: FitSettings, dataset: Dataset, x0: float = 1.0) -> Model:
     """The model that covers these points, and moments from `x0` up."""
-    x_min = min(nachtmann_x(dataset.x, dataset.q2).min(), x0, fit.x0)
+    x_min = min(nachtmann_x(dataset.x, np.array(dataset.q2.min())).min(), x0, fit.x0)
     domain = Domain(float(x_min), float(dataset.q2.min()), float(dataset.q2.max()))
     # One model serves both methods, and every closure.
     fit = fit.model_copy(update={key: FitSettings.model_fields[key].default for key in _OF_MOMENTS})

@@ -3,10 +3,9 @@
 import logging
 import math
 import re
-import tarfile
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache, cached_property, lru_cache, partial
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from scipy.special import erfinv
 from fitter.base import limits
 from fitter.base.errors import InputError, suggestion
 from fitter.base.text import decode, read_bytes
+from fitter.datasets.readers.archives import by_file_name, is_tar, tar_members, unpacked
 from fitter.moments.layer import IntegrationLayer
 
 ONE_SIGMA = 100 * math.erf(0.5**0.5)  # percent
@@ -52,21 +52,16 @@ def _files(path: Path) -> Files:
         path = path.parent
     if path.is_dir():
         return {file.name: partial(read_bytes, file) for file in path.iterdir() if file.is_file()}
-    if not path.is_file() or not tarfile.is_tarfile(path):
+    if not (path.is_file() and is_tar(content := unpacked(read_bytes(path), path.name))):
         raise InputError(f"{path}: is neither a folder nor a tar file; give an LHAPDF set.")
-    files: Files = {}
-    size = 0
+    return by_file_name(tar_members(content, path.name), path.name)
+
+
+def is_pdf_set(path: Path) -> bool:
     try:
-        with tarfile.open(path) as archive:
-            for count, member in enumerate(archive):
-                size += member.size
-                if size > limits.EXPANDED_BYTES or count > limits.ARCHIVE_MEMBERS:
-                    raise InputError(f"{path}: is too large to be read in memory; unpack it.")
-                if member.isfile() and (file := archive.extractfile(member)):
-                    files[PurePosixPath(member.name).name] = partial(bytes, file.read())
-    except (tarfile.TarError, EOFError, OSError) as error:
-        raise InputError(f"{path}: is not a readable tar file ({error}); fetch it again.") from None
-    return files
+        return any(name.endswith(".info") for name in _files(path))
+    except (InputError, OSError):
+        return False
 
 
 class PdfSet:

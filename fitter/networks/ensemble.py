@@ -122,9 +122,13 @@ class Ensemble:
         return mean, np.sqrt(np.maximum(squares - total * mean, 0) / max(len(self) - 1, 1))
 
     @cached_property
+    def _mean(self) -> np.ndarray:
+        return self.predict(self.dataset)[0]
+
+    @cached_property
     def pulls(self) -> tuple[np.ndarray, np.ndarray]:
         """The pulls of the points and of the sources, for the mean of the networks."""
-        return pulls(self.dataset, self.dataset.value - self.predict(self.dataset)[0])
+        return pulls(self.dataset, self.dataset.value - self._mean)
 
     @property
     def chi2_per_point(self) -> float:
@@ -192,6 +196,11 @@ class Ensemble:
 
 def networks_of(ensemble: Ensemble) -> Architecture:
     return ensemble._stored or Architecture.of(ensemble.card.networks, ensemble.card.theory)
+
+
+def mean_prediction(ensemble: Ensemble) -> np.ndarray:
+    """For the points of its own data set."""
+    return ensemble._mean
 
 
 def noise_of(ensemble: Ensemble) -> ReplicaNoise:

@@ -113,7 +113,10 @@ def pulling(profiles: dict[str, Any]) -> Plot:
     figure, (axes,) = canvas(width=7)
     for k, (name, chi2) in enumerate(parts.items()):
         axes.plot(
-            table["alpha_s"], chi2 - chi2.iloc[int(total.argmin())], c=colour(k), label=literal(str(name))
+            table["alpha_s"],
+            chi2 - chi2.iloc[int(total.argmin())],
+            c=colour(k),
+            label=literal(str(name)),
         )
     axes.plot(table["alpha_s"], total - total.min(), "k--", label="all")
     axes.set(xlabel=ALPHA_S, ylabel=r"change in $\chi^2$ from the best fit")

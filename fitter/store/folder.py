@@ -176,6 +176,12 @@ class RunFolder:
             changed = []
         if self._stored_data_digest() not in (None, data):
             changed.append("the data")
+        if changed == ["the data"]:
+            raise InputError(
+                f"{self.path}: holds a different analysis (the data), since a file has changed or "
+                "is now read differently; choose another folder with --out, or go on with the "
+                f"stored data by `truncmom fit {self.path}`."
+            )
         if changed:
             raise InputError(
                 f"{self.path}: holds a different analysis ({', '.join(changed)}); choose another "

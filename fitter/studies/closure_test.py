@@ -1,6 +1,5 @@
 """Closure tests: run the unchanged analysis on pseudo-data whose truth is known."""
 
-import tarfile
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from fitter.analysis import CardLike, as_card, check_analysis, cut, record
+from fitter.analysis import CardLike, as_card, check_analysis, record
 from fitter.base.errors import InputError
 from fitter.base.parallel import Progress, Workers, no_progress, one_thread
 from fitter.base.stages import announce
@@ -20,9 +19,10 @@ from fitter.card.theory import DEFAULT_ALPHA_S, fixed_alpha_s
 from fitter.datasets.assemble import uncut_data
 from fitter.datasets.dataset import Dataset
 from fitter.datasets.replicas import Purpose, stream
-from fitter.model.pdf_sets import PdfSet
+from fitter.model.pdf_sets import PdfSet, is_pdf_set
 from fitter.report.figures import save_figure
 from fitter.report.study_figures import closure_test_pulls
+from fitter.runs import cut
 from fitter.store.files import DamagedFileError, digest, read_json, write_json
 from fitter.store.folder import PathLike, RunFolder
 from fitter.studies.flavour_truths import BELOW_CHARM_Q2, TRUTHS, flavours_of
@@ -134,13 +134,7 @@ def _is_data_table(truth: object) -> bool:
     if isinstance(truth, Sequence) and not isinstance(truth, str):
         return False
     path = Path(str(truth))
-    return path.is_file() and not _is_pdf_set(path) and read_parton_table(path) is None
-
-
-def _is_pdf_set(path: Path) -> bool:
-    if path.is_dir():
-        return any(path.glob("*.info"))
-    return path.suffix == ".info" or (path.is_file() and tarfile.is_tarfile(path))
+    return path.is_file() and not is_pdf_set(path) and read_parton_table(path) is None
 
 
 def _evolved_truths(
@@ -158,7 +152,7 @@ def _evolved_truths(
 
 def _truth_maker(name: str, card: Card) -> Callable[[float, Dataset, Card, str], Truth]:
     is_file = Path(name).suffix or Path(name).is_file()
-    if _is_pdf_set(Path(name)):
+    if is_pdf_set(Path(name)):
         return truth_from_pdf_set(PdfSet(Path(name)), card)
     if by_flavour(card.theory):
         if name not in TRUTHS:

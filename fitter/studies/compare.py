@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from fitter import analysis
 from fitter.base.errors import InputError
 from fitter.card.card import Card
 from fitter.fit.result import goodness_of_fit
+from fitter.runs import load_result
 from fitter.store.files import DamagedFileError
 from fitter.store.folder import PathLike, RunFolder
 
@@ -36,7 +36,7 @@ def compare(runs: Sequence[PathLike], out: PathLike | None = None) -> pd.DataFra
 
 
 def _results(run: PathLike) -> dict[str, Any]:
-    result = analysis.load_result(run)
+    result = load_result(run)
     try:
         totals = (RunFolder(run).current("study.json") or {}).get("headline", {})
     except DamagedFileError:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from fitter import analysis
+from fitter import analysis, runs
 from fitter.base.errors import InputError
 from fitter.base.parallel import one_thread
 from fitter.base.stages import announce
@@ -34,9 +34,9 @@ def forecast(run: PathLike, table: Any, out: PathLike | None = None) -> dict[str
     as in result.json. With `out`, they are written to forecast.json there.
     """
     folder = RunFolder(run)
-    analysis.load_result(run)
+    runs.load_result(run)
     card, tables = folder.card(), table if isinstance(table, list | tuple) else [table]
-    existing, planned = _both_cut(card, Dataset.unpacked(*folder.data()), tables)
+    existing, planned = _both_cut(card, runs.stored_data(folder), tables)
     theory, fit = card.theory, card.fit
     with one_thread(), torch.no_grad():
         announce("Fitting the run's points")
@@ -68,8 +68,8 @@ def _both_cut(card: Card, uncut: Dataset, tables: Sequence[Any]) -> tuple[Datase
     lenient = "where_known" if card.data.deuteron_uncertainty else False
     sets = (*card.data.sets, *plan.data.sets)
     both = card.changed(data={"sets": sets, "deuteron_uncertainty": lenient})
-    existing = analysis.cut(uncut, card)
-    chosen = analysis.cut(Dataset.combine([uncut, new]), both)
+    existing = runs.cut(uncut, card)
+    chosen = runs.cut(Dataset.combine([uncut, new]), both)
     if not (is_planned := np.isin(chosen.origin, origin)).any():
         raise InputError("forecast: no planned point passes the run's cuts; check x and Q2.")
     planned = chosen.points(is_planned)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
-from fitter import analysis
+from fitter import analysis, runs
 from fitter.base.errors import InputError, suggestion
 from fitter.base.parallel import Progress, Workers, no_progress, one_thread
 from fitter.base.stages import announce
@@ -47,7 +47,7 @@ class _Run:
 
     def task(self, variation: Variation) -> Analysis:
         card = variation.card(self.card)
-        dataset = analysis.cut(self.uncut, card)
+        dataset = runs.cut(self.uncut, card)
         if variation.without:
             return Analysis(card, dataset.points(experiments(dataset) != variation.without))
         retrains = any(analysis.needs_training(key, card) for key in card.differences(self.card))
@@ -77,7 +77,7 @@ def study(
     for group in only:
         if group not in GROUPS:
             raise InputError(f"--only: {group!r} is not a group; {suggestion(group, GROUPS)}")
-    folder, result = RunFolder(run), analysis.load_result(run)
+    folder, result = RunFolder(run), runs.load_result(run)
     if not (result.trusted or force):
         content = _content(result, [], [])
         why = " ".join(text for text in result.warnings if text.startswith("Not trusted"))
@@ -91,9 +91,9 @@ def study(
         except DamagedFileError:
             earlier = []
         groups = [group for group in GROUPS if group in (*(only or GROUPS), *earlier)]
-        card, ensemble = folder.card(), analysis.ensemble_if_any(run)
-        stored = _Run(card, Dataset.unpacked(*folder.data()), ensemble)
-        influence = analysis.load_influence(folder)
+        card, ensemble = folder.card(), runs.ensemble_if_any(folder)
+        stored = _Run(card, runs.stored_data(folder), ensemble)
+        influence = runs.load_influence(folder, result)
         # Results of format 1 lack what a study needs, so those alone are fitted again.
         announce("Preparing the variations")
         central = Baseline(result, influence) if influence else stored.baseline({})
@@ -108,7 +108,7 @@ def study(
         if not central.result.trusted:
             content["problems"].append(f"{_NOT_TRUSTED}.")
         folder.write("study.json", content)
-        analysis.report_on(folder, card, result, ensemble)
+        runs.report_on(folder, card, result, ensemble)
     return content
 
 
@@ -137,7 +137,7 @@ def _rows(
     windows: tuple[Window, ...] = ()
     if ensemble:
         windows = choose_windows(ensemble.coverage, card.moments, card.theory, card.fit.mode)
-    possible = variations(card, run.uncut, analysis.cut(run.uncut, card), windows)
+    possible = variations(card, run.uncut, runs.cut(run.uncut, card), windows)
     chosen = [variation for variation in possible if variation.group in groups]
     baselines, tasks, outcomes = {repr({}): central}, {}, {}
     for variation in chosen:
@@ -208,7 +208,7 @@ def _budget(run: _Run, result: Result) -> dict[str, Any]:
         }
     }
     if not result.alpha_s_mz["fixed"]:
-        dataset = analysis.cut(run.uncut, run.card)
+        dataset = runs.cut(run.uncut, run.card)
         with one_thread(), torch.no_grad():
             points = fit_points(model_for(run.card.theory, run.card.fit, dataset), dataset)
             content["chi2_by_experiment"] = chi2_by_experiment(points)

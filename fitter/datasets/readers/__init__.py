@@ -35,7 +35,7 @@ def read_file(settings: SetSettings) -> Dataset:
     if path.is_dir():
         return _read_submission(_files_in(path), path.resolve().name, settings)
     name = path.name
-    content = archives.without_gzip(read_bytes(path), name)
+    content = archives.unpacked(read_bytes(path), name)
     if archives.is_zip(content) or archives.is_tar(content):
         unpack = archives.zip_members if archives.is_zip(content) else archives.tar_members
         members = unpack(content, name)

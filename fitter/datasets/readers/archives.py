@@ -57,10 +57,13 @@ def _check_limits(name: str, members: int, size: int) -> None:
         )
 
 
-def without_gzip(content: bytes, name: str) -> bytes:
-    if not content.startswith(b"\x1f\x8b"):
+def unpacked(content: bytes, name: str) -> bytes:
+    """Without any gzip or xz compression."""
+    is_xz = content.startswith(b"\xfd7zXZ")
+    if not (is_xz or content.startswith(b"\x1f\x8b")):
         return content
-    with _or_damaged(name, "gzip"), gzip.GzipFile(fileobj=io.BytesIO(content)) as file:
+    opener = lzma.open if is_xz else gzip.open
+    with _or_damaged(name, "xz" if is_xz else "gzip"), opener(io.BytesIO(content)) as file:
         expanded = file.read(limits.EXPANDED_BYTES + 1)
     _check_limits(name, 1, len(expanded))
     return expanded

@@ -1,0 +1,182 @@
+"""Finished runs: open them, report on them and export them."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import torch
+
+from fitter.base.errors import InputError
+from fitter.base.stages import announce
+from fitter.card.card import Card
+from fitter.card.set_names import is_named_set
+from fitter.datasets.assemble import uncut_data
+from fitter.datasets.dataset import Dataset
+from fitter.datasets.rereading import reading_changes
+from fitter.datasets.selection import select
+from fitter.fit.budget import Influence
+from fitter.fit.result import Result
+from fitter.model.pdf_sets import PdfSet
+from fitter.moments.integrate import Moments
+from fitter.networks.assembly import ensemble_of, part_names
+from fitter.networks.ensemble import Ensemble
+from fitter.report.finished import FinishedRun
+from fitter.store.chunks import ChunkStore
+from fitter.store.files import DamagedFileError, read_arrays
+from fitter.store.folder import PathLike, RunFolder
+
+
+def cut(uncut: Dataset, card: Card) -> Dataset:
+    return select(uncut, card.data, card.theory)
+
+
+def stored_data(folder: RunFolder) -> Dataset:
+    """Before cuts."""
+    return Dataset.unpacked(*folder.data())
+
+
+def outdated_data(folder: RunFolder, card: Card) -> list[str]:
+    """A warning, also given now, if the run's own tables would be read differently today."""
+    if all(entry.text is None and is_named_set(entry.name) for entry in card.data.sets):
+        return []
+    try:
+        change = reading_changes(stored_data(folder), lambda: uncut_data(card.data, card.theory))
+    except DamagedFileError:
+        return []
+    if change is None:
+        return []
+    warnings.warn(f"{folder.path}: {change}", stacklevel=3)
+    return [change[0].upper() + change[1:]]
+
+
+def stored_result(folder: RunFolder) -> Result:
+    content = folder.current("result.json") or folder.manifest()
+    if "alpha_s_mz" not in content:
+        run = folder.path
+        raise InputError(f"{run}: has no finished fit; complete it with `truncmom fit {run}`.")
+    return Result.from_dict(content)
+
+
+def load_result(run: PathLike) -> Result:
+    """The result in a run folder. It warns if the run's tables would now be read differently."""
+    folder = RunFolder(run)
+    result = stored_result(folder)
+    outdated_data(folder, folder.card())
+    return result
+
+
+def _card_with_networks(folder: RunFolder) -> Card:
+    if (card := folder.card()).fit.method == "points":
+        raise InputError(
+            f"{folder.path}: holds a points fit, which has no networks or moments; run it with "
+            'fit.method = "moments" for those.'
+        )
+    return card
+
+
+def load_ensemble(run: PathLike) -> Ensemble:
+    """The ensemble in a run folder."""
+    folder = RunFolder(run)
+    card = _card_with_networks(folder)
+    store = ChunkStore.existing(folder.ensemble)
+    return ensemble_of({n: store.read(n) for n in part_names(card.networks.replicas)}, card)
+
+
+def ensemble_if_any(folder: RunFolder) -> Ensemble | None:
+    return load_ensemble(folder.path) if folder.card().fit.method == "moments" else None
+
+
+def load_moments(run: PathLike) -> Moments:
+    """The moments that a run fitted."""
+    stored_result(folder := RunFolder(run))
+    _card_with_networks(folder)
+    arrays, notes = read_arrays(folder.moments)
+    return Moments(pd.DataFrame(notes["labels"]), torch.tensor(arrays["replicas"]))
+
+
+def load_influence(folder: RunFolder, result: Result) -> Influence | None:
+    """How the folder's result follows the data's errors, if it was stored with that."""
+    try:
+        return Influence.unpacked(*read_arrays(folder.influence)) if result.error_budget else None
+    except DamagedFileError:
+        return None
+
+
+def _pdf_sets(
+    paths: Sequence[PathLike], curves: list[dict[str, Any]]
+) -> dict[str, list[dict[str, Any]]]:
+    """Each set's gluon moments at the places of the `curves` that its grid covers."""
+    found = {}
+    for pdf_set in map(PdfSet, map(Path, paths)):
+        announce(f"Integrating {pdf_set.name}")
+        places = [place for place in curves if pdf_set.covers(place["x0"], place["q2"])]
+        if not places:
+            raise InputError(f"{pdf_set.name}: its grid does not reach the fit's moments; drop it.")
+        moments = pdf_set.moments([("gluon", p["n"], p["x0"], p["q2"]) for p in places])
+        found[pdf_set.name] = [place | m for place, m in zip(places, moments, strict=True)]
+    return found
+
+
+def report_on(
+    folder: RunFolder,
+    card: Card,
+    result: Result,
+    ensemble: Ensemble | None,
+    pdf_sets: Sequence[PathLike] = (),
+) -> Path:
+    """Write the report of a folder that is locked."""
+    announce("Drawing the report")
+    from fitter.report.page import write_page  # only reports need the slow import of Matplotlib
+
+    def section(name: str) -> dict[str, Any] | None:
+        try:
+            content = folder.current(name)
+        except DamagedFileError as error:
+            warnings.warn(str(error), stacklevel=2)
+            return None
+        if content is None and (folder.path / name).exists():
+            message = f"{folder.path / name} is from before the run grew; repeat its command."
+            warnings.warn(message, stacklevel=2)
+        return content
+
+    curves = section("curves.json")
+    if curves is None and (ensemble is None or pdf_sets):
+        raise InputError(f"{folder.path}: lacks the fit's curves; `truncmom fit` on it makes them.")
+    for gone in (path for path in card.report.pdf_sets if not Path(path).exists()):
+        warnings.warn(f"{gone} is gone, and is not drawn.", stacklevel=2)
+    paths = [*(path for path in card.report.pdf_sets if Path(path).exists()), *pdf_sets]
+    finished = FinishedRun(
+        card,
+        result,
+        ensemble.dataset if ensemble else cut(stored_data(folder), card),
+        ensemble,
+        curves,
+        _pdf_sets(paths, curves["gluon"]) if curves and curves["gluon"] else {},
+        section("study.json"),
+        section("closure.json"),
+        folder.manifest()["versions"],
+    )
+    return write_page(finished, folder.path)
+
+
+def write_report(run: PathLike, pdf_sets: Sequence[PathLike] = ()) -> Path:
+    """Make report.html and the folder figures/ from a finished run.
+
+    The LHAPDF sets in the folders `pdf_sets` are drawn beside the gluon, after those of the card.
+    """
+    folder = RunFolder(run)
+    result, card = stored_result(folder), folder.card()
+    result.warnings.extend(set(outdated_data(folder, card)) - set(result.warnings))
+    with folder.locked():
+        return report_on(folder, card, result, ensemble_if_any(folder), pdf_sets)
+
+
+def export(run: PathLike, out: PathLike | None = None) -> Path:
+    """Write CSV files and the submission hepdata/ to `out`, by default export/ in the run."""
+    from fitter.report.export import write_export
+
+    folder, result, ensemble = RunFolder(run), load_result(run), ensemble_if_any(RunFolder(run))
+    networks = (ensemble, load_moments(run)) if ensemble else None
+    return write_export(folder.card(), result, networks, Path(out or folder.path / "export"))
