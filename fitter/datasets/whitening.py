@@ -1,34 +1,73 @@
-"""The square root of the data's inverse covariance, without a points-by-points matrix."""
+"""The data's inverse covariance and its square root, without a points-by-points matrix."""
 
+from typing import NamedTuple
+
+import numpy as np
 import torch
+from scipy.sparse.csgraph import connected_components
 from torch import Tensor
 
 from fitter.datasets.dataset import Dataset
 
 
+class _Group(NamedTuple):
+    """Points that share sources, and the `directions` B V of those with their `strengths` s^2."""
+
+    rows: slice
+    directions: Tensor
+    strengths: Tensor
+
+
 class Whitener:
     """In units of the uncorrelated errors, the covariance is 1 + B B^T, with B the sources.
 
-    Let B^T B = V s^2 V^T. Then (1 + B B^T)^(-1/2) = 1 - B V f(s) V^T B^T, with
-    f = (1 - 1 / r) / s^2 = 1 / (r (1 + r)) and r^2 = 1 + s^2.
+    Let B^T B = V s^2 V^T and r^2 = 1 + s^2. Then the inverse is 1 - B V r^-2 V^T B^T, and its
+    square root has 1 / (r (1 + r)) in place of r^-2. Sources that never meet are kept apart, since
+    a collider's many touch only its own points.
     """
 
     def __init__(self, dataset: Dataset) -> None:
         self._sigma = torch.tensor(dataset.uncorrelated)[:, None]
-        sources = torch.tensor(dataset.shifts) / self._sigma
-        squares, directions = torch.linalg.eigh(sources.T @ sources)
-        r = (1 + squares.clamp(min=0)).sqrt()
-        self._factor = sources @ (directions / (r * (1 + r)).sqrt())
+        sources, touched = torch.tensor(dataset.shifts) / self._sigma, dataset.shifts != 0
+        self._groups = []
+        if not touched.any():
+            return
+        # Sources belong together if their ranges of rows overlap.
+        first, last = touched.argmax(0), len(dataset) - touched[::-1].argmax(0)
+        count, group_of = connected_components((first[:, None] < last) & (first < last[:, None]))
+        for here in group_of == np.arange(count)[:, None]:
+            rows = slice(first[here].min(), last[here].max())
+            own = sources[rows, torch.tensor(here)]
+            squares, vectors = torch.linalg.eigh(own.T @ own)
+            self._groups.append(_Group(rows, own @ vectors, squares.clamp(min=0)))
 
-    def _root(self, columns: Tensor) -> Tensor:
-        return columns - self._factor @ (self._factor.T @ columns)
+    def _shrunk(self, columns: Tensor, is_root: bool) -> Tensor:
+        """In place."""
+        for rows, directions, strengths in self._groups:
+            r = (1 + strengths).sqrt()[:, None]
+            along = directions.T @ columns[rows] / (r * (1 + r) if is_root else r**2)
+            columns[rows] -= directions @ along
+        return columns
 
     def __call__(self, columns: Tensor) -> Tensor:
         """W applied to (..., point, column), where W^T W is the inverse covariance."""
-        flat = columns.movedim(-2, 0).reshape(len(self._sigma), -1)
-        whitened = self._root(flat / self._sigma)
-        return whitened.reshape(columns.movedim(-2, 0).shape).movedim(0, -2)
+        moved = columns.movedim(-2, 0)
+        whitened = self._shrunk(moved.reshape(len(self._sigma), -1) / self._sigma, True)
+        return whitened.reshape(moved.shape).movedim(0, -2)
 
     def transposed(self, columns: Tensor) -> Tensor:
         """W^T applied to (point, column)."""
-        return self._root(columns) / self._sigma
+        return self._shrunk(columns.clone(), True) / self._sigma
+
+    def inverse(self, columns: Tensor) -> Tensor:
+        """The inverse covariance applied to (point, column)."""
+        return self._shrunk(columns / self._sigma, False) / self._sigma
+
+    def gram(self, columns: Tensor) -> Tensor:
+        """J^T C^-1 J for J = `columns` (..., point, column)."""
+        scaled = columns / self._sigma
+        total = scaled.mT @ scaled
+        for rows, directions, strengths in self._groups:
+            along = directions.T @ scaled[..., rows, :] / (1 + strengths).sqrt()[:, None]
+            total -= along.mT @ along
+        return total

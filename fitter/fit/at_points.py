@@ -1,13 +1,13 @@
 """The model against the measured points themselves, by the Gauss-Newton method."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from fitter.base.caching import cached_property
 from fitter.base.errors import InputError
 from fitter.card.theory import DEFAULT_ALPHA_S
 from fitter.datasets.dataset import Dataset, Source, needs_qcd_factor
@@ -22,7 +22,7 @@ from fitter.model.curves import State
 
 _MOST_STEPS = 60
 _LONGEST_STEP = 0.008  # in alpha_s
-_SETTLED = 1e-5  # the fall in chi2 that a further step promises
+_SETTLED = 1e-4  # the fall in chi2 that a further step promises
 _FACTOR_SOURCE = "collider factor "
 _FACTOR_SOURCES = 5
 
@@ -39,7 +39,16 @@ def _problem(model: Model, tangent: Tangent, dataset: Dataset, whiten: Whitener)
     """The fit near the tangent's state, with one row per point."""
     blocks = tuple(replace(block, columns=whiten(block.columns)) for block in tangent.blocks)
     data = whiten((torch.tensor(dataset.value) - tangent.offset)[:, None])[:, 0]
-    return Problem(model, lambda a: whiten(tangent.partons(a)), blocks, data, len(dataset))
+    known: dict[float, Tensor] = {}
+
+    def partons(alpha_s: Tensor) -> Tensor:
+        if alpha_s.ndim or alpha_s.requires_grad:
+            return whiten(tangent.partons(alpha_s))
+        if (key := alpha_s.item()) not in known:  # a step asks for the same coupling several times
+            known[key] = whiten(tangent.partons(alpha_s))
+        return known[key]
+
+    return Problem(model, partons, blocks, data, len(dataset))
 
 
 def _descend(

@@ -1,12 +1,12 @@
 """The replicas' moments with their covariance, as a least-squares problem."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from fitter.base.caching import cached_property
 from fitter.base.errors import InputError
 from fitter.fit.problem import Problem, degrees_of_freedom, least_squares
 from fitter.model.in_windows import Prediction

@@ -1,11 +1,11 @@
 """The least-squares problem that both fits solve: linear in every parameter but alpha_s."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import torch
 from torch import Tensor
 
+from fitter.base.caching import cached_property
 from fitter.card.settings import by_flavour
 from fitter.model.base import InAlphaS, Model
 from fitter.model.nuisances import NuisanceBlock, unit_columns

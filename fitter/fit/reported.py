@@ -1,12 +1,12 @@
 """What a fit reports at its minimum, with errors from the full covariance."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import torch
 from torch import Tensor
 
+from fitter.base.caching import cached_property
 from fitter.fit.problem import Problem, small_step
 from fitter.model.base import InAlphaS
 from fitter.model.higher_twist import TWIST

@@ -1,11 +1,11 @@
 """A solved problem, and the parts of a result that both fits fill alike."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 from torch import Tensor
 
+from fitter.base.caching import cached_property
 from fitter.fit.at_points import PointsFit
 from fitter.fit.budget import Influence
 from fitter.fit.minimise import ALPHA_S, Minimum, along_alpha_s

@@ -19,7 +19,7 @@ from fitter.moments.windows import Window
 from fitter.networks.ensemble import Ensemble, measurement_of, networks_of
 
 GROUPS = 25
-_AT_ONCE = 5
+_AT_ONCE = 2  # replicas; more would leave the processor's cache
 
 
 def group_of(index: np.ndarray) -> np.ndarray:
@@ -43,18 +43,18 @@ def response_of(ensemble: Ensemble, windows: Sequence[Window]) -> Response:
     layers = [window.layer() for window in windows]
     shares = [torch.tensor(in_terms_of(networks.channels, w.channel)) for w in windows]
     count = sum(window.count for window in windows)
-    to_whitened = torch.zeros(len(ensemble.dataset), count, dtype=torch.float64)
+    to_weighted = torch.zeros(len(ensemble.dataset), count, dtype=torch.float64)
     covariances = torch.zeros(GROUPS, count, count, dtype=torch.float64)
     groups = torch.tensor(group_of(ensemble.index)).split(_AT_ONCE)
     for weights, group in zip(ensemble.weights.split(_AT_ONCE), groups, strict=True):
-        j = whiten(measurement.jacobian(networks, weights))
+        j = measurement.jacobian(networks, weights)
         by_window = [
             share[:, None, None] * layer(lambda x, q2: networks.jacobian(weights, x, q2))  # noqa: B023
             for layer, share in zip(layers, shares, strict=True)
         ]
         g = torch.cat(by_window, -1).flatten(1, 2)  # transposed: (replica, weight, moment)
-        h = j.mT @ j + torch.eye(j.shape[-1], dtype=torch.float64)
+        h = whiten.gram(j) + torch.eye(j.shape[-1], dtype=torch.float64)
         solved = torch.cholesky_solve(g, torch.linalg.cholesky(h))
         covariances.index_add_(0, group, g.mT @ solved)
-        to_whitened += j.movedim(0, 1).flatten(1) @ solved.flatten(0, 1)
-    return Response(whiten.transposed(to_whitened).T / len(ensemble), covariances)
+        to_weighted += (j @ solved).sum(0)
+    return Response(whiten.inverse(to_weighted).T / len(ensemble), covariances)

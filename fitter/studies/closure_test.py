@@ -100,12 +100,10 @@ def closure_test(
     for k in range(experiments):
         chosen, shifts = truths[k % len(truths)], missing_orders[k % len(truths)]
         draws = stream(seed, k, Purpose.THEORY).standard_normal(shifts.shape[1])
-        pseudo_data = replace(chosen, values=chosen.values + shifts @ draws).dataset(
-            dataset, seed, k
-        )
+        shifted = replace(chosen, values=chosen.values + shifts @ draws)
         # Fresh replicas each time, so that their own noise counts against the coverage.
         reseeded = card.changed(networks={"seed": (seed + 1 + k) % 2**63})
-        tasks[f"experiment {k}"] = Analysis(reseeded, pseudo_data)
+        tasks[f"experiment {k}"] = Analysis(reseeded, partial(shifted.dataset, dataset, seed, k))
     folder = RunFolder(out)
     with folder.claimed(card, uncut.packed()):
         marker = folder.path / "closure" / "truths.json"

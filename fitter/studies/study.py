@@ -56,7 +56,7 @@ class _Run:
 
     def baseline(self, changes: Changes) -> Baseline:
         task = self.task(Variation("", "", "", changes))
-        fitted = analysis.fit(task.card, task.dataset, task.ensemble)
+        fitted = analysis.fit(task.card, task.dataset(), task.ensemble)
         return Baseline(fitted.result, fitted.influence)
 
 

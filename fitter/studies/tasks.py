@@ -25,15 +25,19 @@ METHOD_VERSION = 2
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """A fit of `dataset`, which is already cut. Without an `ensemble`, it trains any that it needs.
+    """A fit of `data` that are already cut. Without an `ensemble`, it trains any that it needs.
 
+    Pseudo-data come as the function that makes them, so that not all are in memory at once.
     With a `baseline`, the outcome says how far chance alone would put it from that fit.
     """
 
     card: Card
-    dataset: Dataset
+    data: Dataset | Callable[[], Dataset]
     ensemble: Ensemble | None = None
     baseline: Influence | None = None
+
+    def dataset(self) -> Dataset:
+        return self.data() if callable(self.data) else self.data
 
     @property
     def trains(self) -> bool:
@@ -43,11 +47,12 @@ class Analysis:
 def analyse(task: Analysis) -> Outcome:
     """The fitted values, or why there are none. One failure must not cost the other tasks."""
     try:
+        dataset = task.dataset()
         if task.trains:
-            analysis.check_analysis(task.dataset, task.card)
-            fitted = analysis.analyse(task.card, task.dataset, Workers(cores=1))
+            analysis.check_analysis(dataset, task.card)
+            fitted = analysis.analyse(task.card, dataset, Workers(cores=1))
         else:
-            fitted = analysis.fit(task.card, task.dataset, task.ensemble)
+            fitted = analysis.fit(task.card, dataset, task.ensemble)
     except (ValueError, RuntimeError, ArithmeticError) as error:
         return failure(error)
     result = fitted.result
@@ -58,7 +63,7 @@ def analyse(task: Analysis) -> Outcome:
         "chi2": result.chi2,
         "ndof": result.ndof,
         "expected_chi2": result.expected_chi2,
-        "points": len(task.dataset),
+        "points": len(dataset),
         "method": result.method,
         "method_version": METHOD_VERSION,
     }
@@ -74,7 +79,7 @@ def failure(error: Exception) -> Outcome:
 
 
 def _file_name(task: Analysis) -> str:
-    identity = analysis_digest(task.card, task.dataset.digest())
+    identity = analysis_digest(task.card, task.dataset().digest())
     if METHOD_VERSION > 1:  # the names of version 1 do not hold it
         identity = digest({}, [identity, METHOD_VERSION])
     return f"{identity[:20]}.json"
