@@ -11,14 +11,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from closure_hoppet import hoppet_truth
+from closure_world import as_table
 from hoppet_truth import with_sum_rules
 
 import fitter
 
 SETTINGS = {
     "default": {},
-    **{f"{n} gluon numbers": {"fit": {"gluon_parameters": n}} for n in (2, 4)},
-    **{f"{n} quark numbers": {"fit": {"quark_parameters": n}} for n in ([6, 4], [10, 8])},
+    **{f"{n} gluon parameters": {"fit": {"gluon_parameters": n}} for n in (2, 4)},
+    **{f"{n} quark parameters": {"fit": {"quark_parameters": n}} for n in ([6, 4], [10, 8])},
     **{f"{n} scales": {"moments": {"scales": n}} for n in (4, 6)},
     **{f"{n} per window": {"moments": {"per_window": n}} for n in ([5, 3], [8, 6])},
 }
@@ -48,12 +49,7 @@ def main():
     for index in range(options.shapes):
         alpha_s, q2_start = (0.110, 0.118, 0.125)[index % 3], (2.0, 4.0)[index % 2]
         truth = hoppet_truth(card, random_partons(generator), alpha_s, q2_start)
-        # A table of F2 itself, with the relative errors of the real data.
-        f2 = truth.values / data.factor
-        columns = {"x": data.x, "Q2": data.q2, "obs": "F2", "target": data.target, "value": f2}
-        columns["%stat_u"] = 100 * data.uncorrelated / data.value
-        columns |= {f"%s{k}_c": 100 * shift / data.value for k, shift in enumerate(data.shifts.T)}
-        table = pd.DataFrame(columns)
+        table = as_table(data, truth.values)
         ensemble = fitter.train(card.changed(data={"sets": [table]}), options.out / str(index))
         for name, changes in SETTINGS.items():
             result = fitter.extract(ensemble, **changes)

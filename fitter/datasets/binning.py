@@ -9,7 +9,7 @@ from fitter.datasets.dataset import Dataset, is_collider
 
 # No point is further than both of these from the x of its bin.
 WIDEST_IN_LOG = 0.15
-WIDEST_IN_X = 0.026
+WIDEST_IN_X = 0.035
 _MOST_BINS = 22  # in one panel
 _TARGET_NAMES = {"p": "proton", "d": "deuteron", "n": "neutron", "d/p": "ratio"}
 

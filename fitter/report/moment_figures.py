@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from fitter.fit.result import Result
@@ -37,14 +36,15 @@ def moments(result: Result, evolution: list[dict[str, Any]]) -> Plot:
         if not evolution:
             continue
         ranges = fixed[fixed["channel"] == channel].groupby(["x0", "x1"])
-        for k, (_, series) in enumerate(ranges):
+        for _, series in ranges:
             unit, first = series["fitted"].iloc[0], series.iloc[0]
+            k = sorted(set(fixed["x0"])).index(first["x0"])
             column[0].plot(series["q2"], series["fitted"] / unit, c=colour(k), lw=1)
             column[0].errorbar(
                 series["q2"], series["measured"] / unit, series["error"] / abs(unit), fmt=marker(k),
                 ms=3.5, lw=0.8, c=colour(k), label=f"{first['x0']:.2g} < x < {first['x1']:.2g}",
             )  # fmt: skip
-        column[0].set_ylabel("integral of $F$, over QCD at its lowest scale")
+        column[0].set_ylabel("integral, relative to its lowest scale")
         if len(ranges):
             column[0].legend(fontsize=7, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     figure.colorbar(dots, ax=list(panels[-1]), label="pull", extend="both")
@@ -82,12 +82,12 @@ def gluon(
                 edges = (own["value"] + sign * own["error"] for sign in (-1, 1))
                 axes.fill_between(own[against], *edges, color=colour(k), alpha=0.3, lw=0)
                 axes.plot(own[against], own["value"], c=colour(k), lw=1.2, label=name)
-            axes.set(xscale="log", ylabel=f"$\\int_{{x_0}}^1 x^{{{n - 1}}} g(x)\\,dx$")
+            axes.set(xscale="log", ylabel=f"gluon moment, $n = {n}$")
             axes.set_xlabel(labels[against] if n == orders[-1] else "")
     legend_above(figure, panels[0, 0])
     caption = (
-        "The gluon's MSbar truncated moments from the one fit, over the measured range. All bands "
-        "are one standard deviation; ours has the errors that are in the fit."
+        "The MSbar integrals of x^(n-1) g from x0 to 1, from the one fit and over the measured "
+        "range. All bands are one standard deviation; ours has the errors that are in the fit."
     )
     table = pd.concat(series, names=["series"]).reset_index(level="series")
     return Plot("gluon", "The gluon's truncated moments", caption, figure, table)
@@ -100,7 +100,7 @@ def higher_twist(result: Result) -> Plot:
     # A knot that the data do not reach only repeats its prior.
     measured = table[table["error"] < 0.7 * table["prior"]]
     for k, (name, own) in enumerate(measured.groupby("of", sort=False)):
-        x = own["x"] + 0.008 * np.sign(k - 0.5)
+        x = own["x"] + 0.012 * k
         axes.errorbar(
             x,
             own["value"],

@@ -13,7 +13,7 @@ from fitter.report.finished import FinishedRun
 
 _FACTOR = 1.6  # between neighbouring bins, where F2 is drawn in logarithms
 _OFFSETS = {"g1": 0.6, "d/p": 0.2, "over theory": 0.25}
-_LARGEST_ERROR = 0.5  # relative; such a bar would cross the neighbouring bins
+_LARGEST_ERROR = 0.13  # relative; such a bar would cross the neighbouring bins
 _ALONG_Q2 = 10
 
 
@@ -82,8 +82,11 @@ def _draw(
         if len(own := points[points["series"] == name]):
             low, high = (placed(own, own["value"] + sign * own["error"]) for sign in (-1, 1))
             axes.vlines(own["q2"], low, high, color=colour(index), lw=0.5)
-            style = {"ms": 2.4, "mew": 0, "c": colour(index), "label": literal(name)}
-            axes.plot(own["q2"], placed(own, own["value"]), marker(index), **style)  # type: ignore[arg-type]
+            style = {"ms": 2.8, "mew": 0, "c": colour(index), "label": literal(name)}
+            for part, alpha in ((own[own["error"] > 0], 1.0), (own[own["error"] == 0], 0.3)):
+                at = part["q2"], placed(part, part["value"])
+                axes.plot(*at, marker(index), alpha=alpha, **style)  # type: ignore[arg-type]
+                style.pop("label", None)
     heights = np.concatenate([middle[:, 1] for middle in middles])
     low, high = heights.min(), heights.max()
     axes.set(xscale="log", yscale="linear" if step else "log", xlabel=Q2)
@@ -122,7 +125,8 @@ def scaling_violations(run: FinishedRun, panel: Panel) -> Plot:
         "Bins are labelled by x, and k counts them from the largest. Points have uncorrelated "
         "errors, and are moved by the fitted systematic shifts and to the x of their bin."
         + " Cross sections are shown as photon-exchange F2." * panel.at_collider
-        + " Bars above 50% are left out." * (not is_clear.all())
+        + f" Points with errors above {_LARGEST_ERROR:.0%} are pale, without bars."
+        * (not is_clear.all())
         + " Bands are one standard deviation of the networks." * bool(run.ensemble)
         + " Lines are the points fit, with target mass and higher twist if fitted."
         * bool(run.curves)

@@ -79,7 +79,7 @@ def study(
             raise InputError(f"--only: {group!r} is not a group; {suggestion(group, GROUPS)}")
     folder, result = RunFolder(run), runs.load_result(run)
     if not (result.trusted or force):
-        content = _content(result, [], [])
+        content = _content(result, [], []) | {"budget": _budget(result)}
         why = " ".join(text for text in result.warnings if text.startswith("Not trusted"))
         problem = f"{_NOT_TRUSTED}, so nothing was varied; mend that first, or use --force. {why}"
         return content | {"problems": [problem]}
@@ -100,7 +100,9 @@ def study(
         rows = _rows(stored, central, groups, folder, workers, progress)
         content = _content(result, rows, groups)
         if "budget" in groups:
-            content |= _budget(stored, central.result)
+            content["budget"] = _budget(central.result)
+            if not result.alpha_s_mz["fixed"]:
+                content["chi2_by_experiment"] = _pulling(stored)
         if "method" in groups and ensemble:
             entries = quantities(central.result)
             errors = {name: entries[name]["monte_carlo_error"] for name in content["headline"]}
@@ -192,24 +194,21 @@ def _row(
     return about | outcome | {"shifts": shifts, "scatter": scatter}
 
 
-def _budget(run: _Run, result: Result) -> dict[str, Any]:
+def _budget(result: Result) -> dict[str, Any]:
     pulls = (result.networks or result.points_fit or {})["source_pulls"]
-    # Effects are propagated and not estimated from replicas, so they have no error of their own.
-    content: dict[str, Any] = {
-        "budget": {
-            name: parts
-            | {
-                "leading_sources": [
-                    source | {"effect_error": 0.0, "pull": pulls[source["name"]]}
-                    for source in parts["leading_sources"]
-                ]
-            }
-            for name, parts in result.error_budget.items()
-        }
+
+    def with_pull(source: dict[str, Any]) -> dict[str, Any]:
+        # Effects are propagated and not estimated from replicas, so they have no error to speak of.
+        return source | {"effect_error": 0.0, "pull": pulls[source["name"]]}
+
+    return {
+        name: parts | {"leading_sources": list(map(with_pull, parts["leading_sources"]))}
+        for name, parts in result.error_budget.items()
     }
-    if not result.alpha_s_mz["fixed"]:
-        dataset = runs.cut(run.uncut, run.card)
-        with one_thread(), torch.no_grad():
-            points = fit_points(model_for(run.card.theory, run.card.fit, dataset), dataset)
-            content["chi2_by_experiment"] = chi2_by_experiment(points)
-    return content
+
+
+def _pulling(run: _Run) -> dict[str, Any]:
+    dataset = runs.cut(run.uncut, run.card)
+    with one_thread(), torch.no_grad():
+        model = model_for(run.card.theory, run.card.fit, dataset)
+        return chi2_by_experiment(fit_points(model, dataset))

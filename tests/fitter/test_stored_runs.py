@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pytest
@@ -12,6 +12,7 @@ import fitter
 from fitter.base import formats
 from fitter.card import settings
 from fitter.card.theory import theory_of
+from fitter.datasets.assemble import uncut_data
 from fitter.networks import architecture
 from fitter.store import files, upgrades
 from fitter.store.digests import analysis_digest, training_digest
@@ -147,3 +148,18 @@ def test_cached_outcomes_serve_only_the_method_that_made_them(old_run, monkeypat
     fitter.study(old_run, only=["data"])
     assert len(calls) == len(cached)
     assert cached.items() <= contents(old_run, "study/*").items()
+
+
+def test_data_that_would_now_be_read_differently_are_pointed_out(old_run, monkeypatch):
+    def corrected(settings, theory):
+        data = uncut_data(settings, theory)
+        return replace(data, uncorrelated=1.5 * data.uncorrelated)
+
+    stored = fitter.load_result(old_run)
+    monkeypatch.setattr("fitter.runs.uncut_data", corrected)
+    with pytest.warns(UserWarning, match="dataframe_1 would now be read differently"):
+        assert fitter.load_result(old_run) == stored
+    with pytest.warns(UserWarning, match="read differently"):
+        again = fitter.refit(old_run)
+    assert again.alpha_s_mz["error"] == pytest.approx(stored.alpha_s_mz["error"], rel=1e-3)
+    assert any("read differently" in text for text in again.warnings)

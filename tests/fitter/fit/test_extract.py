@@ -196,3 +196,89 @@ def test_data_without_scaling_violations_are_not_trusted(small_card_file, small_
 def test_settings_that_need_new_networks_are_refused(small_ensemble):
     with pytest.raises(fitter.InputError, match=r"data\.q2_min: the ensemble was trained"):
         fitter.extract(small_ensemble, data={"q2_min": 10})
+
+
+@pytest.mark.parametrize("fit", [{"x0": 0.3}, {"gluon_parameters": 6}])
+def test_nearly_degenerate_gluon_parameters_converge(closure_ensemble, result, truth, fit):
+    other = fitter.extract(closure_ensemble, fit=fit)
+    assert other.trusted
+    assert abs(other.alpha_s_mz["value"] - truth[0]) < 0.3 * other.alpha_s_mz["error"]
+    if "x0" in fit:
+        assert other.chi2 == pytest.approx(result.chi2, abs=1e-4)
+
+
+def test_a_profiled_parameter_gets_the_interval_of_minos(small_ensemble, monkeypatch):
+    problem = measured_in(small_ensemble).problem
+    by_minuit = minimise(problem).parameters["gluon_at_x0"]
+    monkeypatch.setattr("fitter.fit.minimise._LARGEST_CONDITION", 1)
+    profiled = minimise(problem).parameters["gluon_at_x0"]
+    assert profiled != by_minuit
+    assert_allclose(profiled["minos"], by_minuit["minos"], rtol=0.01)
+
+
+def test_the_points_fit_beside_the_moments(closure_ensemble, result, truth):
+    beside = result.points_fit
+    assert beside["alpha_s_mz"]["value"] == pytest.approx(truth[0], abs=0.0005)
+    assert beside["gluon_moments"][0]["value"] == pytest.approx(truth[1], abs=0.008)
+    assert 0.75 < beside["alpha_s_mz"]["error"] / result.alpha_s_mz["error"] < 1
+    alone = fitter.extract(closure_ensemble, fit={"method": "points"})
+    assert alone.alpha_s_mz["value"] == pytest.approx(beside["alpha_s_mz"]["value"], abs=2e-5)
+
+
+def test_a_step_that_the_networks_cannot_follow_is_not_trusted(closure_ensemble):
+    theory = {"order": "nnlo", "flavours": "variable"}
+    few, many = (
+        fitter.extract(closure_ensemble, theory=theory, moments={"scales": n}) for n in (8, 18)
+    )
+    assert few.trusted
+    assert abs(many.alpha_s_mz["value"] - few.alpha_s_mz["value"]) > 2 * few.alpha_s_mz["error"]
+    assert not many.trusted
+    assert any("ask more than the networks resolve" in text for text in many.warnings)
+    assert any("from the points fit's" in text for text in many.warnings)
+
+
+def test_the_scale_covariance_widens_only_the_whole_error(closure_ensemble, result):
+    alpha_s = fitter.extract(closure_ensemble, theory={"scale_covariance": True}).alpha_s_mz
+    assert alpha_s["experimental_error"] == pytest.approx(result.alpha_s_mz["error"], rel=0.05)
+    assert alpha_s["error"] > 1.3 * alpha_s["experimental_error"]
+
+
+def test_the_monte_carlo_error_is_the_scatter_between_ensembles(closure_ensemble):
+    parts = [
+        fitter.extract(closure_ensemble.subset(rows), moments={"scales": 4}).alpha_s_mz
+        for rows in np.array_split(np.arange(len(closure_ensemble)), 6)
+    ]
+    quoted = np.mean([part["monte_carlo_error"] for part in parts])
+    assert 0.35 < np.std([part["value"] for part in parts], ddof=1) / quoted < 2
+
+
+def test_weak_data_are_not_told_to_use_more_replicas(small_card_file, small_card):
+    table = pd.read_csv(small_card_file.with_name("small.csv"))
+    result = fitter.run(
+        small_card.changed(data={"sets": [table.assign(stat_u=12 * table["stat_u"])]})
+    )
+    faults = " ".join(text for text in result.warnings if text.startswith("Not trusted"))
+    assert "add data" in faults
+    assert "more replicas" not in faults
+
+
+def test_a_set_outside_the_windows_is_pointed_out(small_card):
+    result = fitter.run(
+        small_card.changed(
+            data={"sets": [*small_card.data.sets, "hera_ep_300"], "q2_max": 300, "x_min": 0}
+        )
+    )
+    hera = result.data_sets[1]
+    assert hera["in_windows"] < 0.25 * hera["pass_cuts"]
+    assert any("hera_ep_300 hardly enters" in text for text in result.warnings)
+
+
+def test_a_slip_is_warned_of_before_the_run_and_in_its_result(small_card, small_card_file):
+    table = pd.read_csv(small_card_file.with_name("small.csv"))
+    table.loc[table["target"] == "d", ["value", "stat_u"]] *= 2
+    card = small_card.changed(
+        data={"sets": [table[table["target"] != "d/p"]]}, fit={"method": "points"}
+    )
+    with pytest.warns(UserWarning, match="per nucleon"):
+        result = fitter.run(card)
+    assert any("per nucleon" in text for text in result.warnings)

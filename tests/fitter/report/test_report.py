@@ -7,7 +7,10 @@ from numpy.testing import assert_allclose
 
 import fitter
 
-FIGURES = ("coverage", "data", "pulls", "moments", "profile", "contour", "replicas", "comparison")
+FIGURES = (
+    *("gluon", "comparison", "two_fits", "coverage", "pulls", "moments", "profile", "contour"),
+    *("replicas", "scaling_proton", "scaling_deuteron", "scaling_ratio"),
+)
 
 
 def test_report_is_self_contained_with_the_result_first(small_run):

@@ -13,7 +13,9 @@ import fitter
 from evolution import Theory, structure_functions
 from fitter.studies import tasks
 from fitter.studies.closure_test import summarise
+from fitter.studies.headline import headline
 from fitter.studies.truth import STARTING_Q2, built_in_shapes
+from fitter.studies.variations import SCALES
 
 
 def test_small_noisy_closure_against_hoppet(small_card, tmp_path):
@@ -118,19 +120,19 @@ def test_full_study(own_run):
     ]
     assert "data.deuteron_uncertainty = true" in content["missing"]
     # The data are noise-free NLO, so cuts change next to nothing, and the order changes much.
-    headline = content["headline"]["alpha_s_mz"]
-    assert abs(rows["data.w2_min = 12.5"]["shifts"]["alpha_s_mz"]) < 0.3 * headline["exp"]
-    assert abs(rows["theory.order = lo"]["shifts"]["alpha_s_mz"]) > headline["exp"]
+    errors = content["headline"]["alpha_s_mz"]
+    assert abs(rows["data.w2_min = 12.5"]["shifts"]["alpha_s_mz"]) < 0.3 * errors["exp"]
+    assert abs(rows["theory.order = lo"]["shifts"]["alpha_s_mz"]) > errors["exp"]
     knobs = {row["knob"] for row in rows.values() if row["group"] == "theory"}
-    assert headline["theory"] == pytest.approx(
-        math.hypot(*(headline["knobs"].get(knob, 0) for knob in knobs))
+    assert errors["theory"] == pytest.approx(
+        math.hypot(*(errors["knobs"].get(knob, 0) for knob in knobs))
     )
     scales = [
         abs(row["shifts"]["alpha_s_mz"]) for name, row in rows.items() if name.startswith("mu_R")
     ]
     assert len(scales) == 6
-    assert headline["knobs"]["scales mu_R, mu_F"] == max(scales)
-    assert 0.5 < content["monte_carlo_error"]["alpha_s_mz"] / (headline["exp"] / 150**0.5) < 2.5
+    assert errors["knobs"]["scales mu_R, mu_F"] == max(scales)
+    assert 0.5 < content["monte_carlo_error"]["alpha_s_mz"] / (errors["exp"] / 150**0.5) < 2.5
     assert "<h2>Study</h2>" in (own_run / "report.html").read_text()
     assert len(pd.read_csv(own_run / "study.csv")) == len(rows)
 
@@ -150,5 +152,36 @@ def test_budget_finds_a_planted_source(small_card, small_card_file, tmp_path):
     leading = budget["leading_sources"][0]
     assert leading["name"] == "dataframe_1:tilt"
     # Data that rise faster with Q2 at large x mean a smaller coupling.
-    assert leading["effect"] < -3 * leading["effect_error"]
+    assert leading["effect"] < -0.002
     assert budget["systematic"] > budget["normalisation"]
+
+
+def test_an_untrusted_run_is_not_varied(small_run, small_card, tmp_path):
+    fitter.refit(small_run, small_card.changed(fit={"gluon_parameters": 1}), tmp_path)
+    content = fitter.study(tmp_path)
+    assert not content["variations"]
+    assert "not trusted" in content["problems"][0]
+    assert not (tmp_path / "study.json").exists()
+
+
+@pytest.mark.parametrize(("envelope", "counted"), [(0.001, 0.003), (0.006, 0.006)])
+def test_scales_count_once_with_the_larger_estimate(envelope, counted):
+    def row(group, knob, shift):
+        return {
+            "group": group,
+            "knob": knob,
+            "counted": True,
+            "status": "ok",
+            "shifts": {"a": shift},
+        }
+
+    rows = [
+        row("theory", SCALES, -envelope),
+        row("theory", "mass", 0.002),
+        row("data", "cut", 0.001),
+    ]
+    fit = {"value": 0.118, "error": 0.005, "experimental_error": 0.004}
+    entry = headline("a", fit, rows, ["data", "method", "theory"])
+    assert entry["scales"] == pytest.approx({"covariance": 0.003, "envelope": envelope})
+    assert entry["theory"] == pytest.approx(math.hypot(counted, 0.002))
+    assert entry["total"] == pytest.approx(math.hypot(0.004, 0.001, counted, 0.002))
