@@ -1,6 +1,7 @@
-"""Our training against Adam on the same replicas, networks and loss, each on one core.
+"""Our training against SciPy's least squares on the same replicas, networks and loss, on one core.
 
-Both sides leave out the target-mass correction, so that the peer is an ordinary PyTorch model.
+Both sides leave out the target-mass correction. SciPy gets an analytic Jacobian, our starting point
+and the faster of its two methods, and is stopped as soon as it nears our loss.
 """
 
 import tempfile
@@ -10,65 +11,78 @@ from pathlib import Path
 import numpy as np
 import torch
 from safetensors.numpy import load_file
+from scipy.optimize import least_squares
 
 import fitter
 
-BATCH = 20
-SLACK = 0.005  # Adam has arrived when its mean loss is within this fraction of ours
-MOST_STEPS = 64_000
-RATES = (0.01, 0.03, 0.1)
+REPLICAS = 6
+SLACK = 0.005  # SciPy has arrived when its loss is within this fraction of ours
+HIDDEN = 10
 
 
-class Loss(torch.nn.Module):
-    """The networks and the loss of docs/method.md, for any number of replicas."""
-
-    def __init__(self, data, pseudo_data, prior_draw, weights=None):
-        super().__init__()
-        x, q2 = (torch.tensor(part, dtype=torch.float32) for part in (data.x, data.q2))
-        self.inputs = torch.stack([(x - 0.35) / 0.25, (x.log() + 1.5) / 0.9, (q2 / 30).log(), x**0])
-        self.envelope = (1 - x) ** 3 / 10**0.5
-        self.has_nonsinglet, self.is_ratio = (
-            torch.tensor(m) for m in (data.target != "d", data.target == "d/p")
-        )
-        self.slope = torch.tensor(data.factor / data.uncorrelated).float()
-        self.values = torch.tensor(pseudo_data / data.uncorrelated).float()
-        basis, sizes, _ = np.linalg.svd(
-            data.shifts / data.uncorrelated[:, None], full_matrices=False
-        )
-        self.basis = torch.tensor(basis).float()
-        self.shrink = torch.tensor(1 - (1 + sizes**2) ** -0.5).float()
-        self.prior_draw = torch.tensor(prior_draw)
-        if weights is None:  # the start that our optimiser takes
-            weights = prior_draw.copy()
-            weights[..., 40:], weights[:, 0, -1] = 0, 1
-        self.weights = torch.nn.Parameter(torch.tensor(weights))
-
-    def forward(self):
-        first, output, constant = self.weights.split([40, 10, 1], -1)
-        units = torch.tanh(first.unflatten(-1, (4, 10)).mT @ self.inputs)
-        deuteron, nonsinglet = (
-            ((output[..., None, :] @ units)[..., 0, :] + constant) * self.envelope
-        ).unbind(1)
-        total = deuteron + self.has_nonsinglet * nonsinglet
-        residual = self.slope * torch.where(self.is_ratio, deuteron / total, total) - self.values
-        residual = residual - (residual @ self.basis * self.shrink) @ self.basis.T
-        return residual.square().sum(-1) + (self.weights - self.prior_draw).square().sum((1, 2))
+class ArrivedError(Exception):
+    pass
 
 
-def adam(model, steps, rate):
-    """The mean loss after `steps` of Adam with cosine decay, and the seconds taken."""
-    optimiser = torch.optim.Adam(model.parameters(), rate, betas=(0.99, 0.999), fused=True)
+class Loss:
+    """The networks and the loss of docs/method.md, for one replica."""
+
+    def __init__(self, data, pseudo_data, prior_draw):
+        x, q2 = data.x, data.q2
+        self.inputs = np.stack([(x - 0.35) / 0.25, (np.log(x) + 1.5) / 0.9, np.log(q2 / 30), x**0])
+        self.envelope = (1 - x) ** 3 / HIDDEN**0.5
+        self.has_nonsinglet, self.is_ratio = data.target != "d", data.target == "d/p"
+        self.slope, self.values = data.factor / data.uncorrelated, pseudo_data / data.uncorrelated
+        self.basis, sizes, _ = np.linalg.svd(data.shifts / data.uncorrelated[:, None], False)
+        self.shrunk = self.basis * (1 - (1 + sizes**2) ** -0.5)
+        self.prior_draw, self.goal = prior_draw.astype(float).ravel(), 0.0
+
+    def start(self):
+        weights = self.prior_draw.reshape(2, -1).copy()
+        weights[:, 4 * HIDDEN :], weights[0, -1] = 0, 1
+        return weights.ravel()
+
+    def _networks(self, weights):
+        first, output, constant = np.split(weights.reshape(2, -1), [4 * HIDDEN, 5 * HIDDEN], 1)
+        units = np.tanh(first.reshape(2, 4, HIDDEN).swapaxes(1, 2) @ self.inputs)
+        deuteron, nonsinglet = ((output[:, None] @ units)[:, 0] + constant) * self.envelope
+        return units, output, deuteron, deuteron + self.has_nonsinglet * nonsinglet
+
+    def _whiten(self, columns):
+        return columns - self.shrunk @ (self.basis.T @ columns)
+
+    def residual(self, weights):
+        _, _, deuteron, total = self._networks(weights)
+        missed = self.slope * np.where(self.is_ratio, deuteron / total, total) - self.values
+        residual = np.concatenate([self._whiten(missed), weights - self.prior_draw])
+        if residual @ residual <= self.goal:
+            raise ArrivedError
+        return residual
+
+    def jacobian(self, weights):
+        units, output, deuteron, total = self._networks(weights)
+        of_ratio = np.array([total - deuteron, -deuteron]) / total**2
+        outer = np.where(self.is_ratio, of_ratio, [total**0, self.has_nonsinglet])
+        of_first = self.inputs[:, None] * ((1 - units**2) * output[..., None])[:, None]
+        rows = np.concatenate([of_first.reshape(2, 4 * HIDDEN, -1), units, units[:, :1] ** 0], 1)
+        rows *= (outer * self.slope * self.envelope)[:, None]
+        return np.vstack([self._whiten(rows.reshape(len(weights), -1).T), np.eye(len(weights))])
+
+
+def scipy_seconds(loss, method):
+    """A replica that ends in a higher minimum than ours counts with the time that it took."""
     start = time.process_time()
-    for step in range(steps):
-        optimiser.param_groups[0]["lr"] = rate * (1 + np.cos(np.pi * step / steps)) / 2
-        optimiser.zero_grad()
-        model().sum().backward()
-        optimiser.step()
-    return model().mean().item(), time.process_time() - start
+    try:
+        least_squares(
+            loss.residual, loss.start(), loss.jacobian, method=method, ftol=1e-5, x_scale=1
+        )
+    except ArrivedError:
+        return time.process_time() - start, True
+    return time.process_time() - start, False
 
 
-def seconds_per_replica(card, count=200):
-    """Without the first smooth fit, which the peers are given for free."""
+def seconds_per_replica(card, count):
+    """Without the first smooth fit, which the peer is given for free."""
     marks = []
     fitter.train(
         card.changed(networks={"replicas": count}),
@@ -78,10 +92,9 @@ def seconds_per_replica(card, count=200):
     return (marks[-1] - marks[0]) / count
 
 
-def matmul_fraction():
-    """The default training's matrix products per second, over the rate of one large product."""
-    square = torch.randn(2048, 2048)
-    times = []
+def share_of_matmul():
+    """The fixed-target training's matrix products per second, over the rate of a large product."""
+    square, times = torch.randn(2048, 2048), []
     for _ in range(4):
         start = time.process_time()
         square @ square
@@ -91,38 +104,24 @@ def matmul_fraction():
     sites = set(zip(data.x, data.q2, data.target, strict=True))
     mixed, half, sources = sum(site[2] != "d" for site in sites), 51, len(data.sources)
     per_step = 2 * half * (half * (len(sites) + 2 * mixed) + 2 * sources * (len(sites) + 2 * half))
-    rate = card.networks.steps * (per_step + (2 * half) ** 3 / 3) / seconds_per_replica(card)
-    return {"peak_gflops": peak / 1e9, "training_gflops": rate / 1e9, "fraction": rate / peak}
+    rate = card.networks.steps * (per_step + (2 * half) ** 3 / 3) / seconds_per_replica(card, 200)
+    return {"peak_gflops": peak / 1e9, "training_gflops": rate / 1e9, "share": rate / peak}
 
 
 def compare_training():
-    card = fitter.Card(theory={"target_mass": False}, networks={"replicas": BATCH})
+    card = fitter.Card(theory={"target_mass": False}, networks={"replicas": REPLICAS})
     with tempfile.TemporaryDirectory() as folder:
         data = fitter.train(card, folder).dataset
-        chunks = [load_file(path) for path in sorted(Path(folder).glob("ensemble/replicas-*"))]
-    values, draws, weights = (
-        np.concatenate([c[key] for c in chunks]) for key in ("pseudo_data", "prior_draw", "weights")
-    )
-    goal = Loss(data, values, draws, weights)().mean().item()
-    ours = seconds_per_replica(card)
-
-    steps = 2000
-    rate = min(RATES, key=lambda rate: adam(Loss(data, values, draws), steps, rate)[0])
-    while True:
-        loss, seconds = adam(Loss(data, values, draws), steps, rate)
-        if loss <= (1 + SLACK) * goal or steps >= MOST_STEPS:
-            break
-        steps *= 2
-    # Replicas do not mix, so one model alone needs the same steps; a few thousand give the time.
-    alone = adam(Loss(data, values[:1], draws[:1]), 4000, rate)[1] * steps / 4000
+        chunk = load_file(Path(folder) / "ensemble" / "replicas-00000.safetensors")
+    losses = [Loss(data, chunk["pseudo_data"][k], chunk["prior_draw"][k]) for k in range(REPLICAS)]
+    for loss, weights in zip(losses, chunk["weights"], strict=False):
+        loss.goal = (1 + SLACK) * np.sum(loss.residual(weights.astype(float).ravel()) ** 2)
+    peers = {m: np.mean([scipy_seconds(loss, m) for loss in losses], 0) for m in ("lm", "trf")}
+    method = min(peers, key=lambda name: peers[name][0])
     return {
-        "our_loss": goal,
-        "our_seconds": ours,
-        "adam_loss": loss,
-        "adam_arrived": loss <= (1 + SLACK) * goal,
-        "adam_steps": steps,
-        "adam_rate": rate,
-        "batched_adam_seconds": seconds / BATCH,
-        "loop_seconds": alone,
-        "matmul": matmul_fraction(),
+        "our_seconds": seconds_per_replica(card, 200),
+        "scipy_seconds": peers[method][0],
+        "scipy_method": method,
+        "scipy_share_arrived": peers[method][1],
+        "matmul": share_of_matmul(),
     }

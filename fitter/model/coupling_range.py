@@ -21,6 +21,8 @@ def coupling_range(
     """The values of alpha_s(MZ) open to the fit, from `low` to short of the Landau pole."""
     factor = theory.renormalisation_factor
     lowest = factor**2 * min(lowest_q2, partons_q2 / theory.factorisation_factor**2)
+    if by_flavour(theory):  # whatever the scale factors, the coupling is matched at the charm mass
+        lowest = min(lowest, theory.m_charm**2)
 
     def coupling(alpha_s_mz: float) -> float:
         try:

@@ -184,9 +184,15 @@ def _row(
 ) -> dict[str, Any]:
     """`scatter` is the size of a shift by chance: from the data's errors, and from new replicas."""
     central, values = quantities(baseline), outcome["values"]
-    shifts = {name: fit["value"] - central[name]["value"] for name, fit in values.items()}
+    shifts = {
+        name: variation.weight * (fit["value"] - central[name]["value"])
+        for name, fit in values.items()
+    }
     scatter = {
-        name: math.hypot(size, has_other_replicas * 2**0.5 * central[name]["monte_carlo_error"])
+        name: math.hypot(
+            variation.weight * size,
+            has_other_replicas * 2**0.5 * central[name]["monte_carlo_error"],
+        )
         for name, size in outcome.get("scatter", {}).items()
         if name in shifts
     }

@@ -41,6 +41,7 @@ class Variation:
     counted: bool = True
     without: str | None = None  # an experiment to leave out
     baseline: Changes = field(default_factory=dict)
+    weight: float = 1.0  # of the shift
 
     def card(self, card: Card) -> Card:
         return card.changed(**self.baseline).changed(**self.changes)
@@ -127,12 +128,17 @@ def _scales(card: Card) -> Iterator[Variation]:
     theory = card.theory
     baseline = _NO_COVARIANCE if theory.scale_covariance else {}
     for mu_r, mu_f in _SEVEN_POINT:
+        # From the charm mass, this one would start at the Landau pole. It goes half the way.
+        weight = 2.0 if by_flavour(theory) and (mu_r, mu_f) == (1, 2) else 1.0
+        mu_f = mu_f ** (1 / weight)
         factors = {
             "renormalisation_factor": mu_r * theory.renormalisation_factor,
             "factorisation_factor": mu_f * theory.factorisation_factor,
         }
-        name = f"mu_R x {mu_r:g}, mu_F x {mu_f:g}"
-        yield Variation("theory", SCALES, name, {"theory": factors}, baseline=baseline)
+        name = f"mu_R x {mu_r:g}, mu_F x {mu_f:.3g}" + ", shift doubled" * (weight > 1)
+        yield Variation(
+            "theory", SCALES, name, {"theory": factors}, baseline=baseline, weight=weight
+        )
 
 
 def _theory(card: Card, dataset: Dataset) -> Iterator[Variation]:
