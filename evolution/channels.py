@@ -4,28 +4,30 @@ F = sum_q w_q F_q over the flavours that the boson can strike, with
 
     F_q = C_ns (q + qbar) + (C_ps Sigma + C_g g) / nf
 
-in F2 and FL, and F_q = C_ns (q - qbar) in xF3. The weight w_q depends only on the type of quark,
-so three sums over flavours suffice for both nucleons: the channels.
+in F2 and FL, and F_q = C_ns (q - qbar) + C_s V / nf in xF3, where V is the total valence. The
+weight w_q depends only on the type of quark, so three sums over flavours suffice for both nucleons:
+the channels.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from evolution.coupling import expansion_parameter
 from evolution.flavours import Partons, convolve, evolve, with_flavours
 from evolution.fonll import mass_corrections
+from evolution.fonll_limit import MassTerms
 from evolution.projected import Projection
+from evolution.quadrature import Array
 from evolution.scale_grid import Region
 from evolution.series import (
     FUNCTIONS,
     Coefficients,
     Function,
-    as_tensors,
     born_term,
     flavour_coefficients,
-    power_series,
 )
 from evolution.theory import Theory
 
@@ -63,40 +65,73 @@ def _tabulate_region(
     shape = (len(_CHANNELS), *entry.gluon.shape[:2], region.count, basis.size)
     table = {f: torch.empty(shape, dtype=torch.float64) for f in FUNCTIONS}
     for node, (q2, a, partons) in enumerate(zip(scales.tolist(), couplings, evolved, strict=True)):
-        states = _apply(massless, a, partons, shares[:, :nf], shares[:, :nf].sum(1), born=True)
+        powers = a[:, None] ** torch.arange(1, theory.loops)
+        states = _massless_states(massless, powers, partons, shares[:, :nf])
         for heavy in (4, 5) if theory.heavy_quarks == "fonll" else ():
             corrections = mass_corrections(basis, theory, nf, heavy, q2)
-            lighter = shares[:, : min(heavy - 1, nf)]
-            added = _apply(corrections, a, partons, lighter, shares[:, heavy - 1], born=False)
+            added = _massive_states(corrections, powers, partons, shares, heavy)
             states = {f: states[f] + added[f] for f in FUNCTIONS}
         for function, state in states.items():
             table[function][..., node, :] = state.transpose(0, 1)
     return table, partons
 
 
-def _apply(
-    coefficients: dict[Function, Coefficients],
-    a: Tensor,
-    partons: Partons,
-    incoming: Tensor,
-    produced: Tensor,
-    born: bool,
+def _massless_states(
+    coefficients: dict[Function, Coefficients], powers: Tensor, partons: Partons, shares: Tensor
 ) -> dict[Function, Tensor]:
-    """`incoming` and `produced` are the channels' shares of the struck quarks of either origin."""
-    flavours, size = incoming.shape[1], partons.gluon.shape[-1]
+    """The states (coupling, channel, batch, component). `powers` holds a, a^2 and so on."""
+    plus, minus = _struck(partons, shares)
+    singlet_and_gluon, states = partons.singlet_and_gluon(partons.nf), {}
+    for function, (nonsinglet, pair) in coefficients.items():
+        quarks = minus if function == "xF3" else plus
+        states[function] = born_term(function) * quarks
+        if nonsinglet:
+            states[function] = states[function] + _convolved(nonsinglet, powers, quarks)
+        if pair:
+            source = partons.minus.sum(1) if function == "xF3" else singlet_and_gluon
+            per_flavour = _convolved(pair, powers, source)[:, None]
+            states[function] = states[function].addcmul(shares.sum(1)[:, None, None], per_flavour)
+    return states
+
+
+def _massive_states(
+    corrections: dict[Function, MassTerms],
+    powers: Tensor,
+    partons: Partons,
+    shares: Tensor,
+    heavy: int,
+) -> dict[Function, Tensor]:
+    """What the mass of flavour number `heavy` adds to those states."""
+    lighter, three_loops = min(heavy - 1, partons.nf), powers.shape[1] > 2
+    plus, minus = _struck(partons, shares[:, :lighter])
+    # The scale logarithms are those of all active flavours. A heavy quark in the singlet is of
+    # order a, so it counts only from three loops on.
+    sources = partons.nf if three_loops else lighter
+    singlet_and_gluon, states = partons.singlet_and_gluon(sources), {}
+    for function, (nonsinglet, light_pair, pair) in corrections.items():
+        odd = function == "xF3"
+        state = _convolved(nonsinglet, powers, minus if odd else plus)
+        source = partons.minus.sum(1) if odd else singlet_and_gluon
+        for terms, made, needed in (
+            (pair, shares[:, heavy - 1], three_loops or not odd),
+            (light_pair, shares[:, :lighter].sum(1), three_loops),
+        ):
+            if needed:
+                per_flavour = _convolved(terms, powers, source)[:, None]
+                state = state.addcmul(made[:, None, None], per_flavour)
+        states[function] = state
+    return states
+
+
+def _struck(partons: Partons, shares: Tensor) -> tuple[Tensor, Tensor]:
+    """The channels of q + qbar and of q - qbar, over as many flavours as `shares` has."""
+    flavours, size = shares.shape[1], partons.gluon.shape[-1]
     plus, minus = (
-        (incoming @ quarks[:, :flavours].flatten(2)).unflatten(2, (-1, size))
+        (shares @ quarks[:, :flavours].flatten(2)).unflatten(2, (-1, size))
         for quarks in (partons.plus, partons.minus)
     )
-    singlet_and_gluon = partons.singlet_and_gluon(flavours)
-    unit = torch.eye(size, dtype=torch.float64)
-    states = {}
-    for function, (nonsinglet, pair) in coefficients.items():
-        matrix = power_series(as_tensors(nonsinglet), a, size) + born * born_term(function) * unit
-        states[function] = convolve(matrix, minus if function == "xF3" else plus)
-        if pair:
-            per_flavour = convolve(power_series(as_tensors(pair), a, size), singlet_and_gluon)
-            states[function] = states[function].addcmul(
-                produced[:, None, None], per_flavour[:, None]
-            )
-    return states
+    return plus, minus
+
+
+def _convolved(terms: Sequence[Array] | Array, powers: Tensor, states: Tensor) -> Tensor:
+    return convolve(torch.tensordot(powers, torch.from_numpy(np.asarray(terms)), 1), states)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from evolution.constants import beta_coefficients
+from evolution.constants import ZETA2, ZETA3, beta_coefficients
 from evolution.errors import EvolutionError
 from evolution.orders import at_loop
 from evolution.quadrature import gauss_legendre
@@ -41,23 +41,28 @@ def expansion_parameter(theory: Theory, q2: Tensor, nf: int) -> Tensor:
     nf_here = theory.reference_flavours or theory.active_flavours(theory.q2_ref)
     # The Les Houches tables match at mu_R^2 = k m^2, where k = mu_R^2 / mu_F^2 (hep-ph/0408244).
     k = theory.mur2_over_muf2 if theory.coupling_matching == "les_houches" else 1.0
-    decoupling = _decoupling(theory.loops, math.log(k))
     while nf_here != nf:
         upward = nf > nf_here
         threshold = here.new_tensor(k * theory.q2_threshold(nf_here + upward))
         a = _run(a, here, threshold, beta_coefficients(nf_here, theory.loops))
+        decoupling = decoupling_terms(theory.loops, nf_here + upward - 1, math.log(k))
         a = (_add_flavour if upward else _remove_flavour)(a, decoupling)
         here, nf_here = threshold, nf_here + (1 if upward else -1)
     a = a.reshape(a.shape + (1,) * q2.ndim)
     return _run(a, here, q2, beta_coefficients(nf, theory.loops))
 
 
-def _decoupling(loops: int, log: float) -> dict[int, float]:
-    """The d_k of a(nf+1) = a (1 + sum_k d_k a^k) at ln(mu_R^2 / m^2) = `log`, for a pole mass.
+def decoupling_terms(loops: int, light: int, log: float) -> dict[int, float]:
+    """The d_k of a(`light` + 1) = a (1 + sum_k d_k a^k) at ln(mu_R^2 / m^2) = `log`.
 
-    Chetyrkin, Kniehl and Steinhauser, hep-ph/9706430.
+    m is the pole mass. Chetyrkin, Kniehl and Steinhauser, hep-ph/9706430.
     """
-    terms = (log / 3, 7 / 6 + 19 / 6 * log + log**2 / 9)
+    three_loop = (  # in powers of alpha_s / pi, as printed
+        (58933 / 124416 + 2 / 3 * ZETA2 * (1 + math.log(2) / 3) + 80507 / 27648 * ZETA3)
+        + (8941 / 1728 * log + 511 / 576 * log**2 + log**3 / 216)
+        - light * (2479 / 31104 + ZETA2 / 9 + 409 / 1728 * log)
+    )
+    terms = (log / 3, 7 / 6 + 19 / 6 * log + log**2 / 9, 8 * three_loop)
     return {k: at_loop(terms, k, "matching of the coupling") for k in range(1, loops)}
 
 

@@ -11,7 +11,13 @@ from evolution.coupling import expansion_parameter
 from evolution.errors import EvolutionError
 from evolution.operators import Shape, Shapes
 from evolution.projected import Projection
-from evolution.series import Sector, as_tensors, matching_matrices, splitting_series
+from evolution.series import (
+    Sector,
+    as_tensors,
+    light_singlet_matching,
+    matching_matrices,
+    splitting_series,
+)
 from evolution.solvers import runge_kutta
 from evolution.theory import Theory
 
@@ -140,16 +146,25 @@ def _cross_threshold(basis: Projection, theory: Theory, partons: Partons, upward
     a = expansion_parameter(theory, gluon.new_tensor(theory.mur2_over_muf2 * q2), heavy)
     added = matching_matrices(basis, theory, heavy, a)
     unit = torch.eye(basis.size, dtype=torch.float64)
-    on_quarks, on_gluon = unit + added.light_from_light, unit + added.gluon_from_gluon
+    on_plus, on_minus = unit + added.light_from_light, unit + added.minus_from_minus
+    light = heavy - 1
+
+    def shared(singlet: Tensor, gluon: Tensor) -> Tensor:
+        """What each light flavour gains from the singlet and the gluon below the threshold."""
+        gain = convolve(added.light_from_quark, singlet) + convolve(added.light_from_gluon, gluon)
+        return gain[:, None] / light
+
     if not upward:
-        plus, minus = (convolve(on_quarks.inverse(), quarks[:, :-1]) for quarks in (plus, minus))
-        gluon = convolve(on_gluon.inverse(), gluon - convolve(added.gluon_from_quark, plus.sum(1)))
-        return Partons(q2, plus, minus, gluon)
+        below = convolve(light_singlet_matching(added).inverse(), partons.singlet_and_gluon(light))
+        singlet, gluon = below.chunk(2, -1)
+        plus = convolve(on_plus.inverse(), plus[:, :-1] - shared(singlet, gluon))
+        return Partons(q2, plus, convolve(on_minus.inverse(), minus[:, :-1]), gluon)
     singlet = plus.sum(1)
-    new = convolve(added.heavy_from_quark, singlet) + convolve(added.heavy_from_gluon, gluon)
+    new_plus = convolve(added.heavy_from_quark, singlet) + convolve(added.heavy_from_gluon, gluon)
+    new_minus = convolve(added.heavy_from_valence, minus.sum(1))
     return Partons(
         q2,
-        torch.cat([convolve(on_quarks, plus), new[:, None]], 1),
-        torch.cat([convolve(on_quarks, minus), torch.zeros_like(new[:, None])], 1),
-        convolve(on_gluon, gluon) + convolve(added.gluon_from_quark, singlet),
+        torch.cat([convolve(on_plus, plus) + shared(singlet, gluon), new_plus[:, None]], 1),
+        torch.cat([convolve(on_minus, minus), new_minus[:, None]], 1),
+        gluon + convolve(added.gluon_from_gluon, gluon) + convolve(added.gluon_from_quark, singlet),
     )

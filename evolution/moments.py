@@ -10,7 +10,7 @@ from torch import Tensor
 from evolution.closures import closed_system, rate_weights
 from evolution.coupling import Scales, as_scales, expansion_parameter
 from evolution.errors import EvolutionError
-from evolution.kernels import splitting_functions
+from evolution.kernels import four_loop, splitting_functions
 from evolution.operators import (
     INPUTS_OF_SECTOR,
     Operator,
@@ -77,12 +77,16 @@ def moment_rates(
     system = closed_system(method, orders, float(x0))
     nf = theory.active_flavours(theory.q2_ref)
     a = expansion_parameter(theory, as_scales(theory.q2_ref, "q2_ref"), nf)[..., None, None]
+    shifts = dict(zip(four_loop.ENTRIES, theory.four_loop_variation, strict=True))
 
     def rate(entry: str) -> Tensor:
         total = torch.zeros_like(a)
         for loop in range(1, theory.loops + 1):
             kernel = getattr(splitting_functions(loop, nf, theory.polarised, theory.scheme), entry)
             total = total + a**loop * torch.from_numpy(rate_weights(system, kernel, orders))
+        if shift := shifts.get(entry):
+            spread = rate_weights(system, four_loop.spread(nf)[entry], orders)
+            total = total + shift * a**4 * torch.from_numpy(spread)
         return total
 
     weights: dict[tuple[str, str], Tensor] = {}

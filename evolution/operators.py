@@ -10,6 +10,7 @@ from torch import Tensor
 from evolution.closures import Output, System, closed_system, evolved_weights
 from evolution.coupling import Scales, as_scales
 from evolution.errors import EvolutionError
+from evolution.orders import ORDERS
 from evolution.series import Sector
 from evolution.theory import Closure, Theory
 
@@ -153,6 +154,11 @@ def evolution_operator(
         if theory.heavy_quarks != "massless":
             raise EvolutionError(
                 'to_scheme with FONLL is not implemented; use heavy_quarks = "massless".'
+            )
+        if not ORDERS[theory.order].scheme_change:
+            raise EvolutionError(
+                f"to_scheme, the change to the DIS scheme, is not implemented at "
+                f"{theory.order.upper()}; leave it out, or use a lower order."
             )
         output = "other_scheme"
 

@@ -81,6 +81,10 @@ class Projection:
             )
         return self._matrices[kernel]
 
+    def product(self, factor: Array) -> Array:
+        """The product of F with a smooth `factor`, given at the nodes `x`, acting on states."""
+        return (self.sampling * factor) @ self._values_from_state
+
     def interpolation(self, x: Array) -> Array:
         """The rows that take a state to F at these x, none of them below x0."""
         return self._shapes(x ** (1 / self._root)) @ self._shape_from_state

@@ -1,7 +1,7 @@
 """The perturbative series of a theory, as matrices on the states of a closure."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
@@ -11,8 +11,10 @@ from torch import Tensor
 from evolution.constants import beta_coefficients
 from evolution.kernels import (
     coefficient_functions,
+    four_loop,
     matching_functions,
     splitting_functions,
+    valence_coefficient,
     valence_splitting,
 )
 from evolution.kernels.algebra import Kernel, KernelSet
@@ -36,7 +38,7 @@ class Coefficients(NamedTuple):
     """The terms, from order a on, in the structure function of one flavour with unit charge.
 
     `nonsinglet` acts on that flavour itself. `pair` acts on (singlet, gluon), which make a pair
-    of that flavour; it is empty for xF3, where quark and antiquark cancel.
+    of that flavour. In xF3 it acts on the total valence, and is empty below three loops.
     """
 
     nonsinglet: list[np.ndarray]
@@ -55,6 +57,8 @@ def msbar_coefficients(
     basis: Basis, theory: Theory, nf: int, sector: Sector, function: Function = "F2"
 ) -> list[np.ndarray]:
     """The coefficient functions from order a on, at mu = Q. F2's also lead to the DIS scheme."""
+    if sector == "valence":
+        return [basis.matrix(valence_coefficient(loop, nf)) for loop in range(1, theory.loops)]
     return [
         sector_matrix(basis, coefficient_functions(loop, nf, theory.polarised, function), sector)
         for loop in range(1, theory.loops)
@@ -66,10 +70,15 @@ def splitting_matrices(basis: Basis, theory: Theory, nf: int, sector: Sector) ->
     loops = range(1, theory.loops + 1)
     if sector == "valence":
         return [basis.matrix(valence_splitting(loop, nf)) for loop in loops]
-    return [
+    matrices = [
         sector_matrix(basis, splitting_functions(loop, nf, theory.polarised, theory.scheme), sector)
         for loop in loops
     ]
+    if sector == "singlet" and any(theory.four_loop_variation):
+        shifts = zip(theory.four_loop_variation, four_loop.spread(nf).values(), strict=True)
+        qq, qg, gq, gg = (shift * basis.matrix(kernel) for shift, kernel in shifts)
+        matrices[3] = matrices[3] + np.block([[qq, qg], [gq, gg]])
+    return matrices
 
 
 def born_term(function: Function) -> float:
@@ -141,14 +150,17 @@ def coefficient_series(
 def flavour_coefficients(basis: Basis, theory: Theory, nf: int, function: Function) -> Coefficients:
     """`coefficient_series`, arranged by the flavour that is struck."""
     if function == "xF3":
-        return Coefficients(coefficient_series(basis, theory, nf, "minus", function), [])
+        minus = coefficient_series(basis, theory, nf, "minus", function)
+        valence = coefficient_series(basis, theory, nf, "valence", function)
+        pair = [(total - own) / nf for total, own in zip(valence, minus, strict=True)]
+        return Coefficients(minus, pair if np.any(pair) else [])
     nonsinglet = coefficient_series(basis, theory, nf, "plus", function)
     singlet = coefficient_series(basis, theory, nf, "singlet", function)
     return Coefficients(nonsinglet, pair_terms(singlet, nonsinglet, nf))
 
 
 def pair_terms(
-    singlet: Sequence[np.ndarray], nonsinglet: Sequence[np.ndarray], nf: int
+    singlet: Iterable[np.ndarray], nonsinglet: Iterable[np.ndarray], nf: int
 ) -> list[np.ndarray]:
     """(C_qq - C_ns, C_qg) / nf, term by term."""
     return [
@@ -159,7 +171,7 @@ def pair_terms(
 
 def matching_matrices(basis: Basis, theory: Theory, heavy: int, a: Tensor) -> Matching[Tensor]:
     """What the threshold of flavour number `heavy` adds, for a(mu_R) with that flavour."""
-    loops = [matching_functions(loop) for loop in range(1, theory.loops)]
+    loops = [matching_functions(loop, heavy - 1) for loop in range(1, theory.loops)]
 
     def summed(entry: str) -> Tensor:
         terms = [basis.matrix(getattr(kernels, entry)) for kernels in loops]
@@ -167,6 +179,16 @@ def matching_matrices(basis: Basis, theory: Theory, heavy: int, a: Tensor) -> Ma
         return power_series(as_tensors(at_mur), a, basis.size)
 
     return Matching(*map(summed, Matching._fields))
+
+
+def light_singlet_matching(added: Matching[Tensor]) -> Tensor:
+    """The matrix that takes (light singlet, gluon) across a threshold, without the heavy quark."""
+    rows = (
+        (added.light_from_light + added.light_from_quark, added.light_from_gluon),
+        (added.gluon_from_quark, added.gluon_from_gluon),
+    )
+    change = torch.cat([torch.cat(row, -1) for row in rows], -2)
+    return torch.eye(change.shape[-1], dtype=torch.float64) + change
 
 
 def as_tensors(terms: list[np.ndarray]) -> list[Tensor]:

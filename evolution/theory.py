@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Literal
 
 import torch
@@ -34,6 +34,9 @@ class Theory:
     functions, and leaves the partons as they are. `sin2_theta_w` sets the couplings of the Z.
     `coupling_matching` says where the couplings with nf and nf + 1 flavours are matched: at
     mu_R = m ("mass"), or at the mu_R that goes with mu_F = m ("les_houches").
+
+    `four_loop_variation` moves the four-loop singlet splitting functions (qq, qg, gq, gg) of N3LO
+    within their published spread: -1 is the authors' variant A, 1 is B, and 0 is their mean.
     """
 
     order: OrderName = "nlo"
@@ -51,6 +54,7 @@ class Theory:
     heavy_quarks: Literal["massless", "fonll"] = "massless"
     sin2_theta_w: float = 0.23127
     coupling_matching: Literal["mass", "les_houches"] = "mass"
+    four_loop_variation: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 0.0)
 
     def __post_init__(self) -> None:
         require_one_of("order", self.order, tuple(ORDERS))
@@ -72,7 +76,26 @@ class Theory:
         alpha_s = torch.as_tensor(self.alpha_s, dtype=torch.float64)
         if not bool(((alpha_s > 0) & (alpha_s <= 1)).all()):
             raise EvolutionError(f"alpha_s = {alpha_s.tolist()}; give a value between 0 and 1.")
+        self._check_four_loop_variation()
         self._refuse_missing_combinations()
+
+    def _check_four_loop_variation(self) -> None:
+        given = self.four_loop_variation
+        if not (
+            isinstance(given, tuple | list)
+            and len(given) == 4
+            and all(isinstance(shift, Real) and abs(shift) <= 1 for shift in given)
+        ):
+            raise EvolutionError(
+                f"four_loop_variation = {given!r}; give a tuple of four numbers from -1 to 1, for "
+                "qq, qg, gq and gg."
+            )
+        if any(given) and self.loops < 4:
+            raise EvolutionError(
+                f"four_loop_variation has no effect at {self.order.upper()}; use "
+                'order = "n3lo", or leave it out.'
+            )
+        object.__setattr__(self, "four_loop_variation", tuple(map(float, given)))
 
     def _refuse_missing_combinations(self) -> None:
         has, order = ORDERS[self.order], self.order.upper()
@@ -105,6 +128,16 @@ class Theory:
     def loops(self) -> int:
         """The loops in the splitting functions and the coupling."""
         return ORDERS[self.order].loops
+
+    @property
+    def approximations(self) -> tuple[str, ...]:
+        """Short phrases for what falls short of the full order; none below N3LO."""
+        known = ORDERS[self.order].approximations
+        return (
+            known.fixed_flavours
+            + (known.variable_flavours if self.flavours == "variable" else ())
+            + (known.fonll if self.heavy_quarks == "fonll" else ())
+        )
 
     @property
     def mur2_over_muf2(self) -> float:

@@ -8,7 +8,14 @@ from torch import Tensor
 from evolution import solvers
 from evolution.constants import CHARGES_SQUARED, beta_coefficients, mean_charge_squared
 from evolution.coupling import expansion_parameter
-from evolution.series import Basis, Sector, as_tensors, matching_matrices, splitting_series
+from evolution.series import (
+    Basis,
+    Sector,
+    as_tensors,
+    light_singlet_matching,
+    matching_matrices,
+    splitting_series,
+)
 from evolution.theory import Theory
 
 
@@ -73,19 +80,23 @@ def _crossing(
 ) -> Transport:
     """Switch flavour number `heavy` on, or off by the exact inverse (no intrinsic heavy quark)."""
     size = basis.size
-    light, from_quark, from_gluon, gq, gg = matching_matrices(basis, theory, heavy, a)
-    nonsinglet = torch.eye(size, dtype=torch.float64) + light
-    rows = [torch.cat([light + from_quark, from_gluon], -1), torch.cat([gq, gg], -1)]
-    singlet = torch.eye(2 * size, dtype=torch.float64) + torch.cat(rows, -2)
+    added = matching_matrices(basis, theory, heavy, a)
+    unit = torch.eye(size, dtype=torch.float64)
+    heavy_quark = torch.cat([added.heavy_from_quark, added.heavy_from_gluon], -1)
+    singlet = light_singlet_matching(added) + torch.cat([heavy_quark, 0 * heavy_quark], -2)
+    matrices: dict[Sector, Tensor] = {
+        "plus": unit + added.light_from_light,
+        "minus": unit + added.minus_from_minus,
+        "singlet": singlet,
+    }
 
-    heavy_quark = torch.cat([from_quark, from_gluon], -1)
     light_quarks = singlet[..., :size, :] - heavy_quark
     before, after = mean_charge_squared(heavy - 1), mean_charge_squared(heavy)
     remainder = (before - after) * light_quarks + (CHARGES_SQUARED[heavy - 1] - after) * heavy_quark
     if not upward:
-        nonsinglet, singlet = torch.linalg.inv(nonsinglet), torch.linalg.inv(singlet)
-        remainder = -nonsinglet @ remainder @ singlet
+        matrices = {name: torch.linalg.inv(matrix) for name, matrix in matrices.items()}
+        remainder = -matrices["plus"] @ remainder @ matrices["singlet"]
     return Transport(
-        {name: singlet if name == "singlet" else nonsinglet for name in sectors},
+        {name: matrices[name] for name in sectors},
         remainder if {"plus", "singlet"} <= set(sectors) else None,
     )

@@ -12,7 +12,12 @@ import torch
 from scipy.special import beta, roots_legendre
 
 MZ, M_CHARM, M_BOTTOM = 91.1876, 1.51, 4.92
-LOOPS = {"lo": 1, "nlo": 2, "nnlo": 3}
+LOOPS = {"lo": 1, "nlo": 2, "nnlo": 3, "n3lo": 4}
+FOUR_LOOP_VARIANTS = {
+    -1: hoppet.n3lo_splitting_Nfiterr1,
+    0: hoppet.n3lo_splitting_param,
+    1: hoppet.n3lo_splitting_Nfiterr2,
+}
 GLUON, DOWN, UP = 6, 1, 2  # HOPPET's index of the gluon, and offsets from it
 FLAVOURS = {"g": 0} | {
     quark + suffix: sign * offset
@@ -87,6 +92,9 @@ class HoppetPartons:
     partons: dict | None = None
     x_min: float = math.exp(-7)
     q_min: float = 1.0  # the lowest mu_F, in GeV
+    # -1 or 1 picks variant A or B of all four-loop singlet functions. With those, HOPPET also goes
+    # back to the nonsinglet approximations of arXiv:1707.08315.
+    four_loop_variant: int = 0
 
     @classmethod
     def from_mz(cls, alpha_s_mz, order="nlo", **settings):
@@ -99,6 +107,9 @@ class HoppetPartons:
             hoppet.SetPoleMassVFN(M_CHARM, M_BOTTOM, 1e5)
         else:
             hoppet.SetFFN(self.flavours)
+        if self.order == "n3lo":
+            hoppet.SetN3LOnfthresholds(hoppet.n3lo_nfthreshold_libOME_2512)
+            hoppet.SetSplittingN3LO(FOUR_LOOP_VARIANTS[self.four_loop_variant])
         scheme = hoppet.factscheme_PolMSbar if self.polarised else hoppet.factscheme_MSbar
         y_max = -math.log(self.x_min)
         hoppet.StartExtended(y_max, self.dy, self.q_min, 1000.0, self.dy / 4, loops, -6, scheme)

@@ -10,7 +10,7 @@ the plus sign.
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -140,6 +140,21 @@ class KernelSet(NamedTuple):
     qg: Kernel
     gq: Kernel
     gg: Kernel
+
+
+def in_powers_of(nf: int, *coefficients: float) -> float:
+    """The polynomial in `nf` with these coefficients, from the constant term up."""
+    return sum(c * nf**k for k, c in enumerate(coefficients))
+
+
+def logarithmic_series(terms: Iterable[tuple[Iterable[int], float]]) -> Kernel:
+    """The sum of c x^i ln^j(x) (1-x)^k ln^l(1-x) over the pairs ((i, j, k, l), c)."""
+    total: dict[Monomial, float] = {}
+    for (x, log_x, one_minus_x, log_1mx), c in terms:
+        for n in range(one_minus_x + 1):
+            monomial = Monomial(x + n, log_x, log_1mx)
+            total[monomial] = total.get(monomial, 0.0) + (-1) ** n * math.comb(one_minus_x, n) * c
+    return Kernel({m: c for m, c in total.items() if c})
 
 
 def _symbol(**powers: int) -> Kernel:

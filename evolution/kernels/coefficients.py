@@ -16,21 +16,21 @@ _F2_QUARK = CF * (
 )
 
 
-def _as_scheme_change(nonsinglet: Kernel, singlet: Kernel, gluon: Kernel) -> KernelSet:
+def as_scheme_change(nonsinglet: Kernel, singlet: Kernel, gluon: Kernel) -> KernelSet:
     return KernelSet(nonsinglet, nonsinglet, singlet, gluon, -singlet, -gluon)
 
 
 def f2_one_loop(nf: int) -> KernelSet:
     """C^q and 2 nf C^g of appendix C, whose (1-x^2) in C^g is a misprint for (1-x)^2."""
     gluon = TR * (((1 - X) ** 2 + X**2) * (L1 - L0) - 8 * X**2 + 8 * X - 1)
-    return _as_scheme_change(_F2_QUARK, _F2_QUARK, 2 * nf * gluon)
+    return as_scheme_change(_F2_QUARK, _F2_QUARK, 2 * nf * gluon)
 
 
 def g1_one_loop(nf: int) -> KernelSet:
     """Vogelsang, hep-ph/9603366."""
     quark = _F2_QUARK - CF * (1 + X)
     gluon = TR * ((2 * X - 1) * (L1 - L0 - 1) + 2 * (1 - X))
-    return _as_scheme_change(quark, quark, 2 * nf * gluon)
+    return as_scheme_change(quark, quark, 2 * nf * gluon)
 
 
 def f2_two_loop(nf: int) -> KernelSet:
@@ -59,13 +59,13 @@ def f2_two_loop(nf: int) -> KernelSet:
         + 5.319 * L0**3 - 59.48 * L0**2 - 284.8 * L0 + 11.90 * OVER_X + 392.4 - 0.28 * DELTA
     )
     # fmt: on
-    return _as_scheme_change(nonsinglet / 4, (nonsinglet + pure_singlet) / 4, gluon / 4)
+    return as_scheme_change(nonsinglet / 4, (nonsinglet + pure_singlet) / 4, gluon / 4)
 
 
 def fl_one_loop(nf: int) -> KernelSet:
     """Altarelli and Martinelli, Phys. Lett. B76 (1978) 89."""
     quark = 2 * CF * X
-    return _as_scheme_change(quark, quark, 2 * nf * 4 * TR * X * (1 - X))
+    return as_scheme_change(quark, quark, 2 * nf * 4 * TR * X * (1 - X))
 
 
 def fl_two_loop(nf: int) -> KernelSet:
@@ -84,12 +84,12 @@ def fl_two_loop(nf: int) -> KernelSet:
         + 1161 * X * L0 * L1 + 60.06 * X * L0**2 - 5.333 * (OVER_X - 1)
     )
     # fmt: on
-    return _as_scheme_change(nonsinglet / 4, (nonsinglet + pure_singlet) / 4, gluon / 4)
+    return as_scheme_change(nonsinglet / 4, (nonsinglet + pure_singlet) / 4, gluon / 4)
 
 
 def f3_one_loop(nf: int) -> KernelSet:
     """Bardeen, Buras, Duke and Muta, Phys. Rev. D18 (1978) 3998."""
-    return _as_scheme_change(_F2_QUARK - CF * (1 + X), ZERO, ZERO)
+    return as_scheme_change(_F2_QUARK - CF * (1 + X), ZERO, ZERO)
 
 
 def f3_two_loop(nf: int) -> KernelSet:
@@ -105,4 +105,4 @@ def f3_two_loop(nf: int) -> KernelSet:
         + 2.207 * L0**2 + 8.683 * L0 - 14.97 * X - 6.337
     )
     # fmt: on
-    return _as_scheme_change(nonsinglet / 4, ZERO, ZERO)
+    return as_scheme_change(nonsinglet / 4, ZERO, ZERO)

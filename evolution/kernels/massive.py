@@ -15,7 +15,7 @@ from scipy.special import spence
 from evolution.constants import TR
 from evolution.quadrature import Array, tanh_sinh
 
-XI_RANGE = (1e-3, 1e5)  # of the two-loop table
+XI_RANGE = (1e-3, 1e5)  # of the tables
 
 
 def pair_rule(xi: float, z_min: float, count: int) -> tuple[Array, Array, Array]:
@@ -46,14 +46,26 @@ def pair_two_loop(function: str, parton: str, xi: float, eta: Array) -> Array:
     Laenen, Riemersma, Smith and van Neerven, Nucl. Phys. B392 (1993) 162, and hep-ph/9411431,
     from the table that `experiments/massive_table.py` makes with adani.
     """
-    spline = _splines()[f"{function}_{parton}"]
     # Beyond its ends in eta the spline is constant, as z C is.
-    return spline(np.log(xi), np.log(eta), grid=False) / _z(xi, eta)
+    return _tabulated("massive_two_loop.npz", f"{function}_{parton}", xi, eta)
+
+
+def pair_three_loop(function: str, parton: str, light: int, xi: float, eta: Array) -> Array:
+    """The same at three loops, with `light` lighter flavours and without the fl11 graphs.
+
+    It is not known exactly. This is adani's interpolation between the limits at threshold, at high
+    energy and at large Q2, which follows Kawamura, Lo Presti, Moch and Vogt, arXiv:1205.5727.
+    """
+    return _tabulated("massive_three_loop.npz", f"{function}_{parton}_{light}", xi, eta)
+
+
+def _tabulated(file_name: str, column: str, xi: float, eta: Array) -> Array:
+    return _splines(file_name)[column](np.log(xi), np.log(eta), grid=False) / _z(xi, eta)
 
 
 @cache
-def _splines() -> dict[str, RectBivariateSpline]:
-    with files(__package__).joinpath("massive_two_loop.npz").open("rb") as file:
+def _splines(file_name: str) -> dict[str, RectBivariateSpline]:
+    with files(__package__).joinpath(file_name).open("rb") as file:
         table = dict(np.load(file, allow_pickle=False))
     axes = np.log(table.pop("xi")), np.log(table.pop("eta"))
     return {name: RectBivariateSpline(*axes, values) for name, values in table.items()}

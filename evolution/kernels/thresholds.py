@@ -1,13 +1,29 @@
-"""Two-loop matching of partons at a heavy quark's pole mass, as coefficients of a^2.
+"""Matching of partons at a heavy quark's pole mass, in powers of the a that includes that quark.
 
-Buza, Matiounine, Smith and van Neerven, Eur. Phys. J. C1 (1998) 301. The gluon-to-heavy term is
-Vogt's parametrisation (hep-ph/0408244). The sources expand in alpha_s / 4 pi, hence each 1/4.
+Two loops: Buza, Matiounine, Smith and van Neerven, Eur. Phys. J. C1 (1998) 301. The gluon-to-heavy
+term is Vogt's parametrisation (hep-ph/0408244). They expand in alpha_s / 4 pi, hence each 1/4.
 """
 
+from functools import cache
+from importlib.resources import files
 from typing import Generic, NamedTuple, TypeVar
 
+import numpy as np
+
 from evolution.constants import CA, CF, TR, ZETA2, ZETA3
-from evolution.kernels.algebra import DELTA, L0, L1, LI2, LI3, OVER_1MX, OVER_X, ZERO, X
+from evolution.kernels.algebra import (
+    DELTA,
+    L0,
+    L1,
+    LI2,
+    LI3,
+    OVER_1MX,
+    OVER_X,
+    ZERO,
+    Kernel,
+    X,
+    logarithmic_series,
+)
 
 Entry = TypeVar("Entry")
 
@@ -15,9 +31,13 @@ Entry = TypeVar("Entry")
 class Matching(NamedTuple, Generic[Entry]):
     """What a threshold adds. "Quark" is the light singlet, and "heavy" is h + hbar."""
 
-    light_from_light: Entry
+    light_from_light: Entry  # to each light q + qbar, from itself
+    minus_from_minus: Entry  # to each light q - qbar, from itself
+    light_from_quark: Entry  # to the light singlet, shared evenly by its flavours
+    light_from_gluon: Entry  # likewise
     heavy_from_quark: Entry
     heavy_from_gluon: Entry
+    heavy_from_valence: Entry  # h - hbar, from the sum of the light q - qbar
     gluon_from_quark: Entry
     gluon_from_gluon: Entry
 
@@ -55,7 +75,30 @@ GLUON_FROM_GLUON = CF * TR / 4 * (
 )
 # fmt: on
 
-ONE_LOOP = Matching(ZERO, ZERO, ZERO, ZERO, ZERO)  # it has only ln(mu_F / m), which is zero here
-TWO_LOOP = Matching(
-    LIGHT_FROM_LIGHT, HEAVY_FROM_QUARK, HEAVY_FROM_GLUON, GLUON_FROM_QUARK, GLUON_FROM_GLUON
+# One loop has only ln(mu_F / m), which is zero here.
+ONE_LOOP = Matching(*[ZERO] * len(Matching._fields))
+TWO_LOOP = ONE_LOOP._replace(
+    light_from_light=LIGHT_FROM_LIGHT,
+    minus_from_minus=LIGHT_FROM_LIGHT,
+    heavy_from_quark=HEAVY_FROM_QUARK,
+    heavy_from_gluon=HEAVY_FROM_GLUON,
+    gluon_from_quark=GLUON_FROM_QUARK,
+    gluon_from_gluon=GLUON_FROM_GLUON,
 )
+
+
+@cache
+def three_loop(light: int) -> Matching[Kernel]:
+    """Ablinger et al., arXiv:2510.02175 and 2512.13508, for `light` flavours below the threshold.
+
+    From the fit to their library libome that `experiments/matching_table.py` makes.
+    """
+    with files(__package__).joinpath("matching_three_loop.npz").open("rb") as file:
+        table = dict(np.load(file, allow_pickle=False))
+
+    def kernel(entry: str) -> Kernel:
+        *regular, soft, delta = table[f"{entry}_{light}"].tolist()
+        series = logarithmic_series(zip(table["powers"].tolist(), regular, strict=True))
+        return series + soft * OVER_1MX + delta * DELTA
+
+    return Matching(*map(kernel, Matching._fields))
