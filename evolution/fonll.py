@@ -37,6 +37,10 @@ AsMatrices = Callable[[Sequence[Array]], Array]
 # The two-loop table has four digits. Near this xi = Q2 / m^2 the difference from the limit sinks
 # into their noise, so it is faded out there.
 _XI_OF_FADING = 1e4
+# The three-loop table is an interpolation that fails to near its limit as m^2 / Q2. From this xi
+# on, the same recipe misses the known two-loop difference in F2 by more than its size, so the table
+# hands over to the limit.
+_XI_OF_INTERPOLATION = 20.0
 _PAIRS = [(function, parton) for function in ("F2", "FL") for parton in ("quark", "gluon")]
 
 
@@ -177,8 +181,14 @@ def _three_loop(setting: _Setting, terms: dict[Function, MassTerms]) -> None:
     f2_quark, f2_gluon, fl_quark, fl_gluon = as_matrices(
         [massive.pair_three_loop(f, parton, light, xi, eta) for f, parton in _PAIRS]
     )
-    terms["F2"].pair[2] = np.hstack([f2_quark, f2_gluon]) + damping @ _fl11(basis, light + 1, "F2")
-    terms["FL"].pair[2] = np.hstack([fl_quark, fl_gluon]) + damping @ _fl11(basis, light + 1, "FL")
+    share = 1 / (1 + (xi / _XI_OF_INTERPOLATION) ** 2)
+    tabulated: dict[Function, Array] = {
+        "F2": np.hstack([f2_quark, f2_gluon]),
+        "FL": np.hstack([fl_quark, fl_gluon]),
+    }
+    for function, pair in tabulated.items():
+        complete = pair + damping @ _fl11(basis, light + 1, function)
+        terms[function].pair[2] = share * complete + (1 - share) * limits[function].pair[2]
     terms["xF3"].pair[2] = damping @ limits["xF3"].pair[2]
 
 

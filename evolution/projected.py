@@ -77,7 +77,7 @@ class Projection:
         if kernel not in self._matrices:
             weights = np.append(*kernel.weights(self._rule, self.x0))
             self._matrices[kernel] = (
-                np.einsum("z,zij->ij", weights, self._dilated) @ self._shape_from_state
+                np.tensordot(weights, self._dilated, 1) @ self._shape_from_state
             )
         return self._matrices[kernel]
 

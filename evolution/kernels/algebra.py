@@ -94,12 +94,15 @@ class Kernel:
         """(w, w1) with integral from `low` to 1 of P(z) f(z) dz = w . f(rule.z) + w1 f(1)."""
         used = {name for m in self.terms for name in m._fields if getattr(m, name)}
         factors = {name: _factor(name, rule) for name in used}
+        raised: dict[tuple[str, int], Array] = {}
         weights, at_one = np.zeros_like(rule.z), self.delta
         for monomial, coefficient in self.terms.items():
             term = coefficient * rule.weights
-            for name, power in monomial._asdict().items():
+            for name, power in zip(Monomial._fields, monomial, strict=True):
                 if power:
-                    term = term * factors[name] ** power
+                    if (name, power) not in raised:
+                        raised[name, power] = factors[name] ** power
+                    term = term * raised[name, power]
             weights += term
             if monomial.is_plus_distribution:
                 k = monomial.log_1mx + 1
