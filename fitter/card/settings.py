@@ -94,11 +94,17 @@ class SetSettings(Section):
     q2_min: Positive | None = None
     """This cut and the following replace the card's own for this set."""
     q2_max: Positive | None = None
+    """In GeV2."""
     w2_min: Annotated[Number, Field(ge=0)] | None = None
+    """In GeV2."""
     x_min: Annotated[Number, Field(ge=0, lt=1)] | None = None
+    """The lowest x."""
     x_max: Fraction | None = None
+    """The highest x."""
     y_min: Fraction | None = None
+    """The lowest inelasticity."""
     y_max: Fraction | None = None
+    """The highest inelasticity."""
 
 
 def own_cuts(entry: SetSettings) -> dict[str, float]:
@@ -154,8 +160,8 @@ class DataSettings(Section):
 
 
 class TheorySettings(Section):
-    order: Literal["lo", "nlo", "nnlo"] = "nlo"
-    """"lo", "nlo" or "nnlo"."""
+    order: Literal["lo", "nlo", "nnlo", "n3lo"] = "nlo"
+    """"lo", "nlo", "nnlo" or "n3lo"."""
     flavours: Literal[3, 4, 5, "variable"] = 4
     """3, 4 or 5 fixed flavours, or "variable". alpha_s(MZ) always has five."""
     scheme: Literal["msbar", "dis"] = "msbar"

@@ -33,7 +33,7 @@ def evolve(
     q2_to: Annotated[float, typer.Option(help="In GeV2.")] = 100.0,
     alpha_s: Annotated[float, typer.Option(help="The coupling at --q2-ref.")] = 0.35,
     q2_ref: Annotated[float, typer.Option(help="In GeV2.")] = 2.0,
-    order: Annotated[str, typer.Option(help="lo, nlo or nnlo.")] = "nlo",
+    order: Annotated[str, typer.Option(help="lo, nlo, nnlo or n3lo.")] = "nlo",
     flavours: Annotated[str, typer.Option(help="3, 4, 5 or variable.")] = "4",
     scheme: Annotated[str, typer.Option(help="msbar or dis.")] = "msbar",
     polarised: Annotated[

@@ -11,7 +11,7 @@ from torch import Tensor
 from fitter.datasets.dataset import Dataset
 from fitter.fit.problem import Problem
 from fitter.fit.resolution import INTERPOLATION
-from fitter.model.scale_shifts import SCALES
+from fitter.model.theory_shifts import THEORY_BLOCKS
 from fitter.store.files import Packed
 
 _LEADING_SOURCES = 8
@@ -91,11 +91,11 @@ def error_budget(
         "normalisation": np.sum(effects[:, is_norm] ** 2, 1),
     }
     freedom = zero if of_networks is None else of_networks.numpy() - sum(variances.values())
-    others = (variance for name, variance in priors.items() if name not in (SCALES, INTERPOLATION))
+    others = (v for name, v in priors.items() if name not in (*THEORY_BLOCKS, INTERPOLATION))
     variances |= {
         "networks": np.maximum(freedom, 0) + priors.get(INTERPOLATION, zero),
         "priors": sum(others, zero),
-        "scales": priors.get(SCALES, zero),
+        "scales": sum((priors.get(name, zero) for name in THEORY_BLOCKS), zero),
     }
     budget = {}
     for k, (name, error) in enumerate(zip(influence.quantities, errors, strict=True)):

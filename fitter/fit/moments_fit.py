@@ -29,7 +29,7 @@ from fitter.fit.solution import Fitted, Solution
 from fitter.model.at_points import model_for
 from fitter.model.higher_twist import twist_blocks_by_channel
 from fitter.model.in_windows import ClosurePrediction, closure_prediction
-from fitter.model.scale_shifts import SCALES
+from fitter.model.theory_shifts import THEORY_BLOCKS
 from fitter.moments.integrate import Moments, integrate, window_moments
 from fitter.moments.response import response_of
 from fitter.networks.ensemble import Ensemble, channel_function, mean_prediction, noise_of
@@ -75,8 +75,8 @@ def set_up(
         def leading(channel: str, x: Tensor) -> Tensor:
             return channel_function(ensemble, channel)(x, torch.full_like(x, fit.q2)).mean(0)
 
-        scales = [block for block in blocks if block.name == SCALES]
-        blocks = twist_blocks_by_channel(theory, windows, leading) + scales
+        shifts = [block for block in blocks if block.name in THEORY_BLOCKS]
+        blocks = twist_blocks_by_channel(theory, windows, leading) + shifts
     exact = prediction.rule(expansion.values[..., None])[:, 0]
     interpolated = interpolated_moments(points, corrected.mean(0), dataset, response.to_data)
     if settings.interpolation_error:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from fitter.card.settings import FitSettings, MomentSettings, TheorySettings, by_flavour
+from fitter.card.theory import theory_of
 from fitter.datasets.dataset import Dataset
 from fitter.datasets.plausibility import slips, slips_against_fit
 from fitter.fit.measured import Measured
@@ -92,6 +93,11 @@ def notes(dataset: Dataset, theory: TheorySettings, fit: FitSettings) -> list[st
         f"Errors {errors}. The choice of data and theory can move the result by more; "
         "`truncmom study` measures by how much."
     ]
+    if theory.order == "n3lo":
+        found.append(
+            f"The order is approximate N3LO: {'; '.join(theory_of(theory).approximations)}. The "
+            "spread of the four-loop functions is in the error, but not in its experimental part."
+        )
     if by_flavour(theory):
         found.append(
             f"The strange quark is assumed: s / ubar = {fit.strange_fraction:g} +- "

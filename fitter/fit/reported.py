@@ -7,16 +7,17 @@ import torch
 from torch import Tensor
 
 from fitter.base.caching import cached_property
+from fitter.card.settings import TheorySettings
 from fitter.fit.problem import Problem, small_step
 from fitter.model.base import InAlphaS
 from fitter.model.higher_twist import TWIST
-from fitter.model.scale_shifts import SCALES
+from fitter.model.theory_shifts import THEORY_BLOCKS
 
 Entry = dict[str, Any]
 
 
-def gluon_schemes(polarised: bool) -> tuple[str, ...]:
-    return ("msbar",) if polarised else ("msbar", "dis")
+def gluon_schemes(theory: TheorySettings) -> tuple[str, ...]:
+    return ("msbar",) if theory.polarised or theory.order == "n3lo" else ("msbar", "dis")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +31,9 @@ class Reported:
 
     @cached_property
     def _experimental_covariance(self) -> Tensor:
-        """With the scale shifts held where the fit put them."""
-        if not (held := self.problem.places.get(SCALES)):
+        """With the theory's own shifts held where the fit put them."""
+        places = (place for name, place in self.problem.places.items() if name in THEORY_BLOCKS)
+        if not (held := [index for place in places for index in range(place.start, place.stop)]):
             return self.covariance
         with_held = self.covariance[:, held]
         return self.covariance - with_held @ torch.linalg.solve(with_held[held], with_held.T)
@@ -65,7 +67,7 @@ class Reported:
         model = self.problem.model
         return {
             (parton, scheme): self._linearised(table)
-            for scheme in gluon_schemes(model.theory.polarised)
+            for scheme in gluon_schemes(model.theory)
             for parton, table in model.reported_moments(scheme).items()
         }
 

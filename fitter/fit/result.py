@@ -50,7 +50,9 @@ class Result:
 
     def headline(self) -> list[tuple[str, str]]:
         """The main numbers, each as a name and its text."""
-        lines = [(f"alpha_s(MZ), {self.details['order'].upper()}", _coupling_text(self.alpha_s_mz))]
+        lines = [
+            (f"alpha_s(MZ), {order_name(self.details['order'])}", _coupling_text(self.alpha_s_mz))
+        ]
         if remark := _error_text(self):
             lines.append(("its error", remark))
         for entry in self.gluon_moments:
@@ -92,6 +94,10 @@ class Result:
         return f"<table>{body.replace('+-', '&plusmn;')}</table>"
 
 
+def order_name(order: str) -> str:
+    return "approximate N3LO" if order == "n3lo" else order.upper()
+
+
 def goodness_of_fit(chi2: float, expected: float) -> dict[str, Any]:
     p_value = float(chdtrc(expected, chi2))
     return {"chi2": chi2, "expected": expected, "p_value": p_value, "acceptable": p_value >= _POOR}
@@ -103,7 +109,7 @@ def _coupling_text(alpha_s: dict[str, Any]) -> str:
     lower, upper = alpha_s["minos"]
     has_scales = alpha_s.get("experimental_error", alpha_s["error"]) < alpha_s["error"]
     return (
-        f"{alpha_s['value']:.4f} +- {alpha_s['error']:.4f} (exp{' and scales' * has_scales})   "
+        f"{alpha_s['value']:.4f} +- {alpha_s['error']:.4f} (exp{' and theory' * has_scales})   "
         f"MINOS {lower:+.4f} {upper:+.4f}, replicas {alpha_s['replica_error']:.4f}"
     )
 
@@ -166,12 +172,12 @@ def quantities(result: Result) -> dict[str, dict[str, Any]]:
 
 
 def fitted_values(result: Result, of_points_fit: bool = False) -> dict[str, dict[str, float]]:
-    """The value and error of each of `quantities` that was not held fixed."""
+    """The value and errors of each of `quantities` that was not held fixed."""
     entries = quantities(result)
     if of_points_fit and result.points_fit:
         entries = by_name(result.points_fit["alpha_s_mz"], result.points_fit["gluon_moments"])
     return {
-        name: {"value": entry["value"], "error": entry["error"]}
+        name: {key: entry[key] for key in ("value", "error", "experimental_error")}
         for name, entry in entries.items()
         if not entry.get("fixed")
     }

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
@@ -95,15 +95,9 @@ class Model(ABC):
             raise InputError(f"fit: {error}") from None
         return lambda alpha_s: value.expand(*alpha_s.shape, *value.shape)
 
-    def structure_functions(
-        self, alpha_s: Tensor, mu_r: float = 1.0, mu_f: float = 1.0
-    ) -> StructureFunctionTable:
-        """Per coefficient, with the card's scale factors multiplied by `mu_r` and `mu_f`."""
-        factors = {
-            "renormalisation_factor": mu_r * self.theory.renormalisation_factor,
-            "factorisation_factor": mu_f * self.theory.factorisation_factor,
-        }
-        theory = theory_of(self.theory.model_copy(update=factors), alpha_s)
+    def structure_functions(self, alpha_s: Tensor, **changes: Any) -> StructureFunctionTable:
+        """Per coefficient, with any `changes` to the fields of `evolution.Theory`."""
+        theory = replace(theory_of(self.theory, alpha_s), **changes)
         return StructureFunctionTable(
             self.flavours(), **self.domain._asdict(), q2_from=self.q2, theory=theory
         )

@@ -1,4 +1,4 @@
-"""The whole prediction at points: partons, higher twist, scale shifts and unfitted channels."""
+"""The whole prediction at points: partons, higher twist, theory shifts and unfitted channels."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,10 +10,10 @@ from numpy.polynomial.legendre import legvander
 from torch import Tensor
 
 from fitter.datasets.channels import CHANNELS
-from fitter.model import scale_shifts
 from fitter.model.higher_twist import Twist, twists
 from fitter.model.nuisances import NuisanceBlock
 from fitter.model.pointwise import Pointwise
+from fitter.model.theory_shifts import theory_shifts
 
 _FREE_TERMS = (9, 4)  # in x and in Q2
 _FREE_PRIOR = 10.0  # far above any structure function
@@ -72,8 +72,7 @@ class Curves:
     def _layout(self) -> list[NuisanceBlock]:
         """The blocks, as yet without measurements."""
         blocks = [twist.block(torch.zeros(0, len(twist.knots))) for twist, _, _ in self._twists]
-        if self.pointwise.model.theory.scale_covariance:
-            blocks.append(scale_shifts.scale_block(torch.zeros(len(scale_shifts.FACTORS), 0)))
+        blocks += [shifts.empty_block() for shifts in theory_shifts(self.pointwise.model.theory)]
         free = torch.zeros(0, _FREE_TERMS[0] * _FREE_TERMS[1])
         return blocks + [NuisanceBlock(f"free {c}", (), free, _FREE_PRIOR) for c in self.free]
 
@@ -97,6 +96,6 @@ class Curves:
             columns.append((acts_on @ leading)[..., None] * shapes.T)
             mixing += acts_on[..., None] * (amounts[start : start + len(shapes)] @ shapes)
             start += len(shapes)
-        columns.append(self.pointwise.scale_shifts(state.alpha_s, state.partons).movedim(0, -1))
+        columns.append(self.pointwise.theory_shifts(state.alpha_s, state.partons).movedim(0, -1))
         joined = torch.cat([*columns, *self._free_columns], -1)
         return Expansion(leading, leading + joined @ amounts, mixing, joined)

@@ -13,8 +13,8 @@ from fitter.base.errors import InputError
 from fitter.card.settings import by_flavour
 from fitter.card.theory import DEFAULT_ALPHA_S, fixed_alpha_s
 from fitter.datasets.target_mass import quadrature_rule
-from fitter.model import scale_shifts
 from fitter.model.base import InAlphaS, Model
+from fitter.model.theory_shifts import theory_shifts
 
 _NUCLEONS: tuple[Literal["p", "n"], ...] = ("p", "n")
 
@@ -60,9 +60,9 @@ class Pointwise:
         central, *varied = (self._read(table) for table in _varied(self.model))
         return torch.stack(varied) - central
 
-    def scale_shifts(self, alpha_s: Tensor, parameters: Tensor) -> Tensor:
-        """(variation, function, point) at fixed partons; none without the scale covariance."""
-        if not self.model.theory.scale_covariance:
+    def theory_shifts(self, alpha_s: Tensor, parameters: Tensor) -> Tensor:
+        """(variation, function, point) at fixed partons."""
+        if not theory_shifts(self.model.theory):
             return torch.zeros(0, 3, len(self.points.x), dtype=torch.float64)
         return self._shifts @ (self.model.coefficients(alpha_s) @ parameters)
 
@@ -96,10 +96,11 @@ def _central(model: Model, couplings: tuple[float, ...]) -> StructureFunctionTab
 def _varied(model: Model) -> Sequence[StructureFunctionTable]:
     """At one coupling, since a covariance that changed with alpha_s would pull it."""
     alpha_s = torch.tensor(fixed_alpha_s(model.fit) or DEFAULT_ALPHA_S, dtype=torch.float64)
+    changes = [c for shifts in theory_shifts(model.theory) for c in shifts.changes.values()]
     try:
-        return [model.structure_functions(alpha_s, *f) for f in ((1, 1), *scale_shifts.FACTORS)]
+        return [model.structure_functions(alpha_s, **change) for change in ({}, *changes)]
     except EvolutionError as error:
-        raise InputError(f"theory.scale_covariance: {error}") from None
+        raise InputError(f"theory: {error}") from None
 
 
 def pointwise(model: Model, points: Points, content: np.ndarray | None = None) -> Pointwise:

@@ -103,7 +103,7 @@ def integrate(
 
     The kinds are "truncated", the integral of x^(n-1) q from `x0` to 1, or "windowed" if it ends
     at `x1` below 1; "hatted", with a further factor (x-1)^p for each p in `hatted`
-    (hep-ph/0006273, eq. hatmom2); and "q", the p-th derivative of q at `x0`, up to `derivatives`.
+    (hep-ph/0006273, eq. 4.2); and "q", the p-th derivative of q at `x0`, up to `derivatives`.
     """
     starts, scales = (np.ravel(np.asarray(part, dtype=float)).tolist() for part in (x0, q2))
     for wrong, remedy in (

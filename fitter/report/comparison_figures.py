@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 
-from fitter.fit.result import Result
+from fitter.fit.result import Result, order_name
 from fitter.report.figures import ALPHA_S, Plot, canvas, colour, literal
 from fitter.report.published import ALPHA_S_VALUES
 
@@ -50,7 +50,7 @@ def among_published(result: Result, study: dict[str, Any] | None) -> Plot:
     alpha_s = result.alpha_s_mz
     total = (study or {}).get("headline", {}).get("alpha_s_mz", {}).get("total")
     error = alpha_s["experimental_error" if total else "error"]
-    ours = (f"This run, {result.details['order'].upper()}", alpha_s["value"], error, error, "")
+    ours = (f"This run, {order_name(result.details['order'])}", alpha_s["value"], error, error, "")
     columns = ["name", "value", "minus", "plus", "source"]
     table = pd.DataFrame([ours, *ALPHA_S_VALUES], columns=columns)
     table["total_error"] = pd.Series([total], dtype=float)

@@ -10,7 +10,7 @@ import yaml
 from fitter.base.errors import InputError
 from fitter.card.card import Card
 from fitter.card.settings import by_flavour
-from fitter.fit.result import Result, quantities
+from fitter.fit.result import Result, order_name, quantities
 from fitter.moments.integrate import Moments, integrate
 from fitter.networks.ensemble import Ensemble
 from fitter.report.figures import csv_text
@@ -67,8 +67,8 @@ def write_export(
     blocks = [
         _Block(
             "result",
-            f"alpha_s(MZ) and truncated moments of the gluon at {card.theory.order.upper()}, with "
-            f"experimental{' and scale' * card.theory.scale_covariance} errors.",
+            f"alpha_s(MZ) and truncated moments of the gluon at {order_name(card.theory.order)}, "
+            f"with experimental{' and scale' * card.theory.scale_covariance} errors.",
             parameters,
             np.array(result.details["covariance"]),
         ),

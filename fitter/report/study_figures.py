@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fitter.report.figures import ALPHA_S, Plot, canvas, colour, legend_beside, literal
+from fitter.report.tables import main_rows
 
 
 def _axis_name(quantity: str) -> str:
@@ -59,7 +60,7 @@ def variation_table(study: dict[str, Any]) -> pd.DataFrame:
 
 
 def forest(study: dict[str, Any]) -> Plot:
-    rows, shown = study["variations"], list(study["headline"])[:2]
+    rows, shown = main_rows(study), list(study["headline"])[:2]
     figure, panels = canvas(len(shown), height=0.19 * len(rows) + 1.2, width=3.2 * len(shown) + 3.5)
     for axes, name in zip(panels, shown, strict=True):
         centre, error = study["headline"][name]["value"], study["headline"][name]["exp"]

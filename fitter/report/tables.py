@@ -73,6 +73,11 @@ def study_remarks(study: dict[str, Any]) -> list[str]:
     return [study["rule"], *missing, *study["problems"]]
 
 
+def main_rows(study: dict[str, Any]) -> list[dict[str, Any]]:
+    """Without the refits at other orders' scales, which only give those orders' errors."""
+    return [row for row in study["variations"] if not row["knob"].startswith("scales at ")]
+
+
 def _shift(row: dict[str, Any], name: str) -> str:
     if name not in row["shifts"]:
         return "-"
@@ -102,9 +107,7 @@ def study_tables(study: dict[str, Any]) -> list[Table]:
         ]
         for entry in budget.get(shown[0], {}).get("leading_sources", ())
     ]
-    troubled = [
-        [row["name"], row["message"]] for row in study["variations"] if row["status"] != "ok"
-    ]
+    troubled = [[row["name"], row["message"]] for row in main_rows(study) if row["status"] != "ok"]
     tables = [
         Table(
             "Shifts",
@@ -116,7 +119,7 @@ def study_tables(study: dict[str, Any]) -> list[Table]:
                 "chi2/expected",
                 "status",
             ],
-            [variation(r) for r in study["variations"]],
+            [variation(r) for r in main_rows(study)],
         ),
         Table("Variations that failed or are not trusted", ["variation", "why"], troubled),
         Table(
@@ -132,6 +135,16 @@ def study_tables(study: dict[str, Any]) -> list[Table]:
                 [name, f"{scales['covariance']:.4f}", f"{scales['envelope']:.4f}"]
                 for name, entry in study["headline"].items()
                 if (scales := entry.get("scales")) and scales["covariance"] and scales["envelope"]
+            ],
+        ),
+        Table(
+            "Order by order",
+            ["order", "alpha_s", "exp", "scale error", "covers the next order"],
+            [
+                [e["order"].upper() + " (not trusted)" * (not e["trusted"])]
+                + [f"{e[key]:.4f}" for key in ("value", "exp", "scale_error")]
+                + [{True: "yes", False: "no", None: "-"}[e["covers_next"]]]
+                for e in study.get("orders", ())
             ],
         ),
         Table(

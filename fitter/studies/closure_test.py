@@ -32,7 +32,7 @@ from fitter.studies.truth import (
     STARTING_Q2,
     Truth,
     built_in_shapes,
-    scale_errors,
+    theory_errors,
     truth_from_flavours,
     truth_from_partons,
     truth_from_pdf_set,
@@ -96,7 +96,7 @@ def closure_test(
         f"truth {k}": Analysis(card, t.dataset(dataset, seed, None)) for k, t in enumerate(truths)
     }
     with one_thread(), torch.no_grad():
-        missing_orders = [scale_errors(t, dataset, card) for t in truths[:experiments]]
+        missing_orders = [theory_errors(t, dataset, card) for t in truths[:experiments]]
     for k in range(experiments):
         chosen, shifts = truths[k % len(truths)], missing_orders[k % len(truths)]
         draws = stream(seed, k, Purpose.THEORY).standard_normal(shifts.shape[1])

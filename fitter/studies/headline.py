@@ -1,9 +1,10 @@
 """The errors that follow from a study's variations."""
 
 import math
+from itertools import pairwise
 from typing import Any
 
-from fitter.studies.variations import SCALES
+from fitter.studies.variations import ORDERS, SCALES, scales_at
 
 RULE = (
     "Each knob gives its largest counted shift, and knobs add in quadrature: those of the data and "
@@ -12,6 +13,10 @@ RULE = (
     "variations give nothing, and are listed as missing."
 )
 _ERRORS = {"method": ("data", "method"), "theory": ("theory",)}
+
+
+def _theory_part(fit: dict[str, float]) -> float:
+    return math.sqrt(max(fit["error"] ** 2 - fit["experimental_error"] ** 2, 0))
 
 
 def headline(
@@ -23,9 +28,9 @@ def headline(
         if row["counted"] and row["status"] == "ok":
             knobs = largest[row["group"]]
             knobs[row["knob"]] = max(knobs.get(row["knob"], 0.0), abs(row["shifts"][name]))
-    experimental = fit.get("experimental_error", fit["error"])
+    experimental = fit["experimental_error"]
     scales = {
-        "covariance": math.sqrt(max(fit["error"] ** 2 - experimental**2, 0)),
+        "covariance": _theory_part(fit),
         "envelope": largest.get("theory", {}).get(SCALES),
     }
     if "theory" in groups and scales["covariance"]:
@@ -47,3 +52,34 @@ def headline(
         "lower_bounds": [kind for kind, needed in _ERRORS.items() if gaps & set(needed)],
         "knobs": {knob: shift for group in largest.values() for knob, shift in group.items()},
     }
+
+
+def by_order(
+    own_order: str, own: dict[str, Any], rows: list[dict[str, Any]]
+) -> list[dict[str, Any]]:
+    """alpha_s at each order with its scale error, and whether that error covers the next order.
+
+    `own` is the `headline` of alpha_s at the run's order.
+    """
+    entries = []
+    for order in ORDERS:
+        fits = [row for row in rows if row["name"] == f"theory.order = {order}" and row["values"]]
+        if order == own_order:
+            entry = {"value": own["value"], "exp": own["exp"], "trusted": True} | own["scales"]
+        elif fits:
+            fit = fits[0]["values"]["alpha_s_mz"]
+            refits = (r for r in rows if r["knob"] == scales_at(order) and r["status"] == "ok")
+            entry = {
+                "value": fit["value"],
+                "exp": fit["experimental_error"],
+                "trusted": fits[0]["status"] == "ok",
+                "covariance": _theory_part(fit),
+                "envelope": max((abs(r["shifts"]["alpha_s_mz"]) for r in refits), default=None),
+            }
+        else:
+            continue
+        error = max(entry["covariance"], entry["envelope"] or 0)
+        entries.append({"order": order} | entry | {"scale_error": error, "covers_next": None})
+    for lower, higher in pairwise(entries):
+        lower["covers_next"] = abs(higher["value"] - lower["value"]) <= lower["scale_error"]
+    return entries

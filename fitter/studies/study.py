@@ -25,7 +25,7 @@ from fitter.moments.windows import Window, choose_windows
 from fitter.networks.ensemble import Ensemble
 from fitter.store.files import DamagedFileError
 from fitter.store.folder import PathLike, RunFolder
-from fitter.studies.headline import RULE, headline
+from fitter.studies.headline import RULE, by_order, headline
 from fitter.studies.tasks import METHOD_VERSION, Analysis, Outcome, failure, run_all
 from fitter.studies.variations import GROUPS, Changes, Variation, variations
 
@@ -99,6 +99,8 @@ def study(
         central = Baseline(result, influence) if influence else stored.baseline({})
         rows = _rows(stored, central, groups, folder, workers, progress)
         content = _content(result, rows, groups)
+        if "theory" in groups and "alpha_s_mz" in content["headline"]:
+            content["orders"] = by_order(card.theory.order, content["headline"]["alpha_s_mz"], rows)
         if "budget" in groups:
             content["budget"] = _budget(central.result)
             if not result.alpha_s_mz["fixed"]:
@@ -187,6 +189,7 @@ def _row(
     shifts = {
         name: variation.weight * (fit["value"] - central[name]["value"])
         for name, fit in values.items()
+        if name in central
     }
     scatter = {
         name: math.hypot(

@@ -18,8 +18,9 @@ from fitter.fit.at_points import fit_points
 from fitter.fit.reported import gluon_schemes
 from fitter.model.at_points import PointPrediction, model_for
 from fitter.model.given_partons import GivenPartons
+from fitter.model.nuisances import unit_columns
 from fitter.model.pdf_sets import PdfSet
-from fitter.model.scale_shifts import SCALES
+from fitter.model.theory_shifts import THEORY_BLOCKS, theory_shifts
 from fitter.networks.measurement import Measurement
 from fitter.studies.partons import Shapes, formula
 
@@ -83,13 +84,13 @@ class Truth:
         return replace(rescaled(exact, noisy), value=noisy)
 
 
-def scale_errors(truth: Truth, dataset: Dataset, card: Card) -> np.ndarray:
-    """(point, shift): the scale covariance that a fit of this truth assumes, as unit sources."""
-    if not card.theory.scale_covariance:
+def theory_errors(truth: Truth, dataset: Dataset, card: Card) -> np.ndarray:
+    """(point, shift): the theory covariance that a fit of this truth assumes, as unit sources."""
+    if not theory_shifts(card.theory):
         return np.zeros((len(dataset), 0))
     fit = fit_points(model_for(card.theory, card.fit, dataset), truth.dataset(dataset, 0, None))
-    (block,) = (block for block in fit.tangent.blocks if block.name == SCALES)
-    return block.prior * block.columns.numpy()
+    blocks = [block for block in fit.tangent.blocks if block.name in THEORY_BLOCKS]
+    return unit_columns(blocks, len(dataset)).numpy()
 
 
 def truth_from_flavours(
@@ -113,7 +114,7 @@ def truth_from_flavours(
         values = values * np.where(dataset.target == "d/p", 1, factor)
     gluon = {
         f"gluon_n{n}_{scheme}": value
-        for scheme in gluon_schemes(card.theory.polarised)
+        for scheme in gluon_schemes(card.theory)
         for n, value in zip(
             card.fit.orders,
             model.reported_moments(scheme)["gluon"](state.alpha_s)[0].tolist(),
@@ -155,7 +156,7 @@ def truth_from_partons(
             strange_excess=fit.strange_excess,
         )
         gluon: dict[str, float] = {}
-        for scheme in gluon_schemes(card.theory.polarised):
+        for scheme in gluon_schemes(card.theory):
             moments = evolve_moments(
                 shapes, fit.orders, fit.x0, q2_from, fit.q2, theory, to_scheme=scheme
             )

@@ -20,7 +20,7 @@ from fitter.moments.windows import Window, spread_scales
 GROUPS = ("budget", "data", "method", "theory")
 SCALES = "scales mu_R, mu_F"
 _SEVEN_POINT = ((2, 2), (0.5, 0.5), (2, 1), (1, 2), (0.5, 1), (1, 0.5))
-_ORDERS = ("lo", "nlo", "nnlo")
+ORDERS = ("lo", "nlo", "nnlo", "n3lo")
 _BY_POINTS = {"fit": {"method": "points"}}
 _NO_COVARIANCE = {"theory": {"scale_covariance": False}}
 
@@ -141,11 +141,19 @@ def _scales(card: Card) -> Iterator[Variation]:
         )
 
 
+def scales_at(order: str) -> str:
+    return f"scales at {order}"
+
+
 def _theory(card: Card, dataset: Dataset) -> Iterator[Variation]:
     theory = card.theory
-    for order in _ORDERS:
-        if order != theory.order:
-            yield _setting("theory", "order", "theory.order", order, False)
+    for order in (order for order in ORDERS if order != theory.order):
+        yield _setting("theory", "order", "theory.order", order, False)
+        # That order's own scale error, to see whether it covers the next.
+        baseline = {"theory": {"order": order, "scale_covariance": False}} | _BY_POINTS
+        for v in _scales(card):
+            name, knob = f"{order}: {v.name}", scales_at(order)
+            yield replace(v, knob=knob, name=name, counted=False, baseline=baseline)
     yield from _scales(card)
     if by_flavour(theory):
         other = "massless" if theory.heavy_quarks == "fonll" else "fonll"
