@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 OUT ?= runs/world
 
-.PHONY: run test lowest
+.PHONY: run test docs lowest
 
 run: .venv/installed
 	$(BIN)/truncmom run --preset world --out $(OUT)
@@ -12,6 +12,10 @@ test: .venv/installed-for-tests
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+docs: .venv/installed-for-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --keep-going docs build/docs
+	@echo "Open build/docs/index.html"
 
 # Older releases of PyTorch fetch gigabytes of CUDA libraries. `make lowest KEEP=` lowers it too.
 KEEP ?= torch
@@ -30,4 +34,9 @@ $(BIN)/pip:
 .venv/installed-for-tests: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing into .venv, which takes about two minutes the first time..."
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[test]'
+	touch $@ .venv/installed
+
+.venv/installed-for-docs: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing into .venv, which takes about two minutes the first time..."
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[docs]'
 	touch $@ .venv/installed
