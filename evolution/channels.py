@@ -112,13 +112,12 @@ def _massive_states(
         odd = function == "xF3"
         state = _convolved(nonsinglet, powers, minus if odd else plus)
         source = partons.minus.sum(1) if odd else singlet_and_gluon
-        for terms, made, needed in (
-            (pair, shares[:, heavy - 1], three_loops or not odd),
-            (light_pair, shares[:, :lighter].sum(1), three_loops),
-        ):
-            if needed:
-                per_flavour = _convolved(terms, powers, source)[:, None]
-                state = state.addcmul(made[:, None, None], per_flavour)
+        if three_loops or not odd:
+            per_flavour = _convolved(pair, powers, source)[:, None]
+            state = state.addcmul(shares[:, heavy - 1, None, None], per_flavour)
+        if three_loops:
+            per_flavour = _convolved(light_pair, powers[:, 2:], source)[:, None]
+            state = state.addcmul(shares[:, :lighter].sum(1)[:, None, None], per_flavour)
         states[function] = state
     return states
 

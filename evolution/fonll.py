@@ -37,10 +37,10 @@ AsMatrices = Callable[[Sequence[Array]], Array]
 # The two-loop table has four digits. Near this xi = Q2 / m^2 the difference from the limit sinks
 # into their noise, so it is faded out there.
 _XI_OF_FADING = 1e4
-# The three-loop table is an interpolation that fails to near its limit as m^2 / Q2. From this xi
-# on, the same recipe misses the known two-loop difference in F2 by more than its size, so the table
+# The three-loop table is an interpolation, which in F2 keeps a tail of the threshold at large Q2.
+# From this xi on, the same recipe misses the known two-loop correction by more than its size, so F2
 # hands over to the limit.
-_XI_OF_INTERPOLATION = 20.0
+_XI_OF_HANDOVER = 20.0
 _PAIRS = [(function, parton) for function in ("F2", "FL") for parton in ("quark", "gluon")]
 
 
@@ -95,7 +95,7 @@ def _moved(
             own, fed = _light_line_logarithms(basis, nf, function, nonsinglet[1], log, coupling_log)
             nonsinglet, light_pair = nonsinglet.copy(), light_pair.copy()
             nonsinglet[2] += own
-            light_pair[2] += fed
+            light_pair[0] += fed
         moved[function] = MassTerms(nonsinglet, light_pair, pair)
     return moved
 
@@ -132,7 +132,9 @@ def _at_mass(
     for function in FUNCTIONS if active else ():
         for part, limit in zip(terms[function], limits[function], strict=True):
             part -= limit
-            part[1:] *= math.exp(-((xi / _XI_OF_FADING) ** 2))
+        nonsinglet, light_pair, pair = terms[function]
+        for beyond_one_loop in (nonsinglet[1:], light_pair, pair[1:]):
+            beyond_one_loop *= math.exp(-((xi / _XI_OF_FADING) ** 2))
     if active and 3 in loops:
         _add_flavour(basis, light, terms)
     return terms
@@ -177,18 +179,14 @@ def _three_loop(setting: _Setting, terms: dict[Function, MassTerms]) -> None:
         excess = damping @ limit.nonsinglet[1] - terms[function].nonsinglet[1]
         own, fed = _light_line_logarithms(basis, light, function, excess, -math.log(xi))
         terms[function].nonsinglet[2] = damping @ limit.nonsinglet[2] + own
-        terms[function].light_pair[2] = damping @ limit.light_pair[2] + fed
+        terms[function].light_pair[0] = damping @ limit.light_pair[0] + fed
     f2_quark, f2_gluon, fl_quark, fl_gluon = as_matrices(
         [massive.pair_three_loop(f, parton, light, xi, eta) for f, parton in _PAIRS]
     )
-    share = 1 / (1 + (xi / _XI_OF_INTERPOLATION) ** 2)
-    tabulated: dict[Function, Array] = {
-        "F2": np.hstack([f2_quark, f2_gluon]),
-        "FL": np.hstack([fl_quark, fl_gluon]),
-    }
-    for function, pair in tabulated.items():
-        complete = pair + damping @ _fl11(basis, light + 1, function)
-        terms[function].pair[2] = share * complete + (1 - share) * limits[function].pair[2]
+    f2 = np.hstack([f2_quark, f2_gluon]) + damping @ _fl11(basis, light + 1, "F2")
+    share = 1 / (1 + (xi / _XI_OF_HANDOVER) ** 2)
+    terms["F2"].pair[2] = share * f2 + (1 - share) * limits["F2"].pair[2]
+    terms["FL"].pair[2] = np.hstack([fl_quark, fl_gluon]) + damping @ _fl11(basis, light + 1, "FL")
     terms["xF3"].pair[2] = damping @ limits["xF3"].pair[2]
 
 

@@ -33,7 +33,8 @@ class MassTerms(NamedTuple):
 
     Each array has the powers of a, from a on, before the two axes of its matrices. `nonsinglet`
     and `light_pair` are for a lighter flavour that is struck, and `pair` is for the heavy one. They
-    act as the parts of `series.Coefficients` do. `light_pair` starts at three loops.
+    act as the parts of `series.Coefficients` do. `light_pair` starts at three loops, and holds
+    only the powers from a^3 on.
     """
 
     nonsinglet: Array
@@ -85,7 +86,7 @@ def massless_limit(
             from_gluon = pair[:, 0] @ change_of_gluon_term(basis, light)
             limit.light_pair[:, 2] += from_gluon
             limit.pair[:, 2] += from_gluon
-    return limit
+    return limit._replace(light_pair=limit.light_pair[:, 2:].copy())
 
 
 @lru_cache(maxsize=4)

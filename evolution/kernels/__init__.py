@@ -1,5 +1,6 @@
 """Splitting and coefficient functions, order by order."""
 
+from collections.abc import Callable
 from functools import cache
 
 from evolution.kernels import (
@@ -34,7 +35,11 @@ _COEFFICIENTS = {
     "g1": (coefficients.g1_one_loop,),
 }
 _SEA_VALENCE_IN_F3 = (None, None, three_loop_coefficients.f3_fl02)
-_MATCHING = (lambda _: thresholds.ONE_LOOP, lambda _: thresholds.TWO_LOOP, thresholds.three_loop)
+_MATCHING: tuple[Callable[[int], thresholds.Matching[Kernel]], ...] = (
+    lambda _: thresholds.ONE_LOOP,
+    lambda _: thresholds.TWO_LOOP,
+    thresholds.three_loop,
+)
 
 
 @cache
