@@ -76,6 +76,10 @@ def rate_weights(system: System, kernel: Kernel, orders: Sequence[float]) -> np.
     return system.readout(orders) @ system.matrix(kernel) @ system.sampling
 
 
+def _per_parton(block: Tensor, partons: int) -> Tensor:
+    return block if partons == 1 else torch.block_diag(*[block] * partons)
+
+
 def evolved_weights(
     system: System,
     theory: Theory,
@@ -93,7 +97,8 @@ def evolved_weights(
     projected closure gives the values there instead.
     """
     nf = theory.active_flavours(q2_to[0].item())
-    a_to = expansion_parameter(theory, theory.mur2_over_muf2 * q2_to, nf)
+    if isinstance(system, TaylorSystem) or output == "structure_functions":
+        a_to = expansion_parameter(theory, theory.mur2_over_muf2 * q2_to, nf)
     if isinstance(system, TaylorSystem):
         a_from = expansion_parameter(
             theory, q2_to.new_tensor([theory.mur2_over_muf2 * q2_from]), nf
@@ -106,18 +111,18 @@ def evolved_weights(
         return EvolvedWeights({sector: solve(sector) for sector in sectors})
 
     path = transport(system, theory, solver, sectors, q2_from, q2_to)
-    readout, sampling = torch.tensor(system.readout(orders)), torch.tensor(system.sampling)
+    readout, sampling = as_tensors([system.readout(orders), system.sampling])
     if points is not None and isinstance(system, Projection):
         readout = torch.tensor(system.interpolation(points))
 
     def weights(sector: Sector, matrix: Tensor) -> Tensor:
-        if not bool(matrix.abs().max() < _LARGEST_NORM):
+        if not matrix.abs().max().item() < _LARGEST_NORM:
             raise EvolutionError(
                 "the closed system is unstable for this x0, size and these scales; use a smaller "
                 "size or nearer scales."
             )
         outputs, inputs = (length // system.size for length in matrix.shape[-2:])
-        rows = torch.block_diag(*[readout] * outputs)
+        rows = _per_parton(readout, outputs)
         if output == "structure_functions":
             series = as_tensors(coefficient_series(system, theory, nf, sector))
             rows = rows @ one_plus_series(series, a_to, outputs * system.size)
@@ -127,7 +132,7 @@ def evolved_weights(
                 series, expansion_parameter(theory, q2_to, nf), outputs * system.size
             )
             rows = rows @ (to_dis if theory.scheme == "msbar" else torch.linalg.inv(to_dis))
-        return rows @ matrix @ torch.block_diag(*[sampling] * inputs)
+        return rows @ matrix @ _per_parton(sampling, inputs)
 
     return EvolvedWeights(
         {sector: weights(sector, matrix) for sector, matrix in path.sectors.items()},

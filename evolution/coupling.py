@@ -2,7 +2,10 @@
 
 import math
 from collections.abc import Sequence
+from types import ModuleType
+from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -11,16 +14,18 @@ from evolution.errors import EvolutionError
 from evolution.orders import at_loop
 from evolution.quadrature import gauss_legendre
 from evolution.theory import Theory
+from evolution.untracked import untracked
 
 Scales = float | Sequence[float] | Tensor
 
 LARGEST_ALPHA_S = 1.0
+_RULE = gauss_legendre(0.0, 1.0, 24)
 
 
 def as_scales(q2: Scales, name: str) -> Tensor:
     """`q2` as a float64 tensor, refusing what cannot be a scale."""
     scales = torch.as_tensor(q2, dtype=torch.float64)
-    if scales.numel() == 0 or not bool((torch.isfinite(scales) & (scales > 0)).all()):
+    if scales.numel() == 0 or not 0 < scales.min().item() <= scales.max().item() < math.inf:
         raise EvolutionError(f"{name} = {scales.tolist()}; give positive scales in GeV2.")
     return scales
 
@@ -80,25 +85,51 @@ def _remove_flavour(a_above: Tensor, decoupling: dict[int, float]) -> Tensor:
 
 
 def _run(a: Tensor, q2_from: Tensor, q2_to: Tensor, betas: tuple[float, ...]) -> Tensor:
-    """Solve ln(q2_to / q2_from) = integral of dw / beta(w) for w = 1/a by Newton's method."""
-    nodes, weights = (torch.from_numpy(part) for part in gauss_legendre(0.0, 1.0, 24))
-    start, wanted = 1 / a, torch.log(q2_to / q2_from)
+    """`a` at `q2_from`, run to `q2_to`."""
+    nodes, weights = _RULE
+    if arrays := untracked(a, q2_from, q2_to):
+        given, start, end = arrays
+        return torch.from_numpy(np.asarray(_solve(np, given, start, end, nodes, weights, betas)))
+    return _solve(torch, a, q2_from, q2_to, torch.tensor(nodes), torch.tensor(weights), betas)
 
-    def speed(w: Tensor) -> Tensor:
-        return sum((beta / w**k for k, beta in enumerate(betas)), torch.zeros_like(w))
 
-    def elapsed(w: Tensor) -> Tensor:
-        span = torch.log(w / start)
-        path = start[..., None] * torch.exp(span[..., None] * nodes)
+def _solve(
+    xp: ModuleType,
+    a: Any,
+    q2_from: Any,
+    q2_to: Any,
+    nodes: Any,
+    weights: Any,
+    betas: Sequence[float],
+) -> Any:
+    """Solve ln(q2_to / q2_from) = integral of dw / beta(w) for w = 1/a by Newton's method.
+
+    `xp` is NumPy or PyTorch, whichever the arrays belong to.
+    """
+    start, wanted = 1 / a, xp.log(q2_to / q2_from)
+
+    def speed(w: Any) -> Any:
+        total = betas[-1]
+        for beta in betas[-2::-1]:
+            total = total / w + beta
+        return total
+
+    def elapsed(w: Any) -> Any:
+        span = xp.log(w / start)
+        path = start[..., None] * xp.exp(span[..., None] * nodes)
         return span * ((path / speed(path)) @ weights)
 
-    lowest = torch.full_like(start, 2 * torch.pi / LARGEST_ALPHA_S)
+    lowest = 2 * math.pi / LARGEST_ALPHA_S
     if bool((wanted < elapsed(lowest)).any()):
         raise EvolutionError(
             f"the coupling nears its Landau pole (alpha_s > {LARGEST_ALPHA_S:g}) at "
             f"Q2 = {q2_to.min().item():.3g} GeV2; use higher scales or a smaller alpha_s."
         )
-    w = (start + speed(start) * wanted).clamp(min=lowest)
+    w = (start + speed(start) * wanted).clip(min=lowest)
     for _ in range(1 if len(betas) == 1 else 5):
-        w = w + (wanted - elapsed(w)) * speed(w)
+        step = (wanted - elapsed(w)) * speed(w)
+        w = w + step
+        # The error is now below the square of this step. Derivatives converge later than values.
+        if xp is np and abs(step).max() < 1e-6:
+            break
     return 1 / w

@@ -75,6 +75,8 @@ def _check_digits(name: str, terms: list[tuple[Tensor, Tensor]], moments: Tensor
 
 
 def _contract(weights: Tensor, samples: Tensor) -> Tensor:
+    if samples.ndim == 1:
+        return weights @ samples
     flat = samples.reshape(-1, samples.shape[-1]) @ weights.mT
     return flat.reshape(weights.shape[:-2] + samples.shape[:-1] + weights.shape[-2:-1])
 
@@ -96,6 +98,8 @@ def sectors_of(partons: Iterable[str]) -> tuple[Sector, ...]:
 def split_blocks(sector: Sector, matrix: Tensor) -> dict[tuple[str, str], Tensor]:
     """A sector's matrix as its blocks from one parton to another."""
     names = INPUTS_OF_SECTOR[sector]
+    if len(names) == 1:
+        return {(names[0], names[0]): matrix}
     return {
         (output, name): block
         for output, rows in zip(names, matrix.chunk(len(names), -2), strict=True)
@@ -111,14 +115,19 @@ def over_scales(
 ) -> Operator:
     """Compute the scales of each number of flavours together, and put them back in order."""
     flat = q2.reshape(-1)
-    flavours = torch.tensor([theory.active_flavours(value) for value in flat.tolist()])
-    groups = [weights_at(flat[flavours == nf]) for nf in flavours.unique()]
-    back = flavours.argsort(stable=True).argsort()
-    weights = {}
-    for key in groups[0]:
-        joined = torch.cat([group[key] for group in groups], -3)[..., back, :, :]
-        weights[key] = joined.reshape(joined.shape[:-3] + q2.shape + joined.shape[-2:])
-    return Operator(torch.tensor(system.x), weights)
+    flavours = [theory.active_flavours(value) for value in flat.tolist()]
+    if len(set(flavours)) == 1:
+        joined = weights_at(flat)
+    else:
+        labels = torch.tensor(flavours)
+        groups = [weights_at(flat[labels == nf]) for nf in labels.unique()]
+        back = labels.argsort(stable=True).argsort()
+        joined = {k: torch.cat([g[k] for g in groups], -3)[..., back, :, :] for k in groups[0]}
+    weights = {
+        key: value.reshape(value.shape[:-3] + q2.shape + value.shape[-2:]).contiguous()
+        for key, value in joined.items()
+    }
+    return Operator(torch.from_numpy(system.x.copy()), weights)
 
 
 def initial_scale(q2_from: float) -> float:

@@ -50,7 +50,7 @@ def sector_matrix(basis: Basis, kernels: KernelSet, sector: Sector) -> np.ndarra
     if sector != "singlet":
         return basis.matrix(getattr(kernels, sector))
     blocks = ((kernels.qq, kernels.qg), (kernels.gq, kernels.gg))
-    return np.block([[basis.matrix(kernel) for kernel in row] for row in blocks])
+    return np.concatenate([np.concatenate([basis.matrix(k) for k in row], 1) for row in blocks])
 
 
 def msbar_coefficients(
@@ -192,7 +192,7 @@ def light_singlet_matching(added: Matching[Tensor]) -> Tensor:
 
 
 def as_tensors(terms: list[np.ndarray]) -> list[Tensor]:
-    return [torch.tensor(term) for term in terms]
+    return [torch.from_numpy(term.copy()) for term in terms]
 
 
 def power_series(terms: Sequence[Tensor], a: Tensor, size: int) -> Tensor:

@@ -2,12 +2,19 @@
 
 import math
 from collections.abc import Sequence
+from itertools import combinations
 
+import numpy as np
 import torch
 from torch import Tensor
 
+from evolution.quadrature import Array
+from evolution.untracked import matrix_exponential, untracked
+
 _LARGEST_STEP = 0.1  # in ln a; the Magnus error is then below 1e-8
 _LARGEST_RUNGE_KUTTA_STEP = 0.04  # in ln a
+_GAUSS_NODES = 0.5 + np.array([[-1], [1]]) * math.sqrt(3) / 6
+_ENTRIES_AT_ONCE = 20_000  # of the matrices of several steps, so that they stay in the cache
 
 
 def exact(p: Sequence[Tensor], betas: Sequence[float], a_from: Tensor, a_to: Tensor) -> Tensor:
@@ -15,8 +22,10 @@ def exact(p: Sequence[Tensor], betas: Sequence[float], a_from: Tensor, a_to: Ten
 
     Blanes, Casas, Oteo and Ros, Phys. Rept. 470 (2009) 151, with two Gauss nodes per step.
     """
+    if arrays := untracked(a_from, a_to, *p):
+        return torch.from_numpy(_exact_untracked(np.array(arrays[2:]), betas, *arrays[:2]))
     span = torch.log(a_to / a_from)
-    steps = 1 if len(p) == 1 else max(1, math.ceil(span.abs().max().item() / _LARGEST_STEP))
+    steps = _magnus_steps(len(p), span.abs().max().item())
     step = span / steps
     terms = torch.stack(list(p))
     powers = torch.arange(len(p), dtype=torch.float64)
@@ -31,6 +40,37 @@ def exact(p: Sequence[Tensor], betas: Sequence[float], a_from: Tensor, a_to: Ten
         early, late = (generator(index + 0.5 + sign * math.sqrt(3) / 6) for sign in (-1, 1))
         exponent = (early + late) / 2 + math.sqrt(3) / 12 * (late @ early - early @ late)
         operator = torch.linalg.matrix_exp(exponent) @ operator
+    return operator
+
+
+def _magnus_steps(loops: int, span: float) -> int:
+    return 1 if loops == 1 else max(1, math.ceil(span / _LARGEST_STEP))
+
+
+def _exact_untracked(p: Array, betas: Sequence[float], a_from: Array, a_to: Array) -> Array:
+    """The same rule in NumPy, which takes many small steps in one batch.
+
+    Each exponent is a sum over the P_k and their commutators, which are made once.
+    """
+    span, loops, size = np.log(a_to / a_from), len(p), p.shape[-1]
+    steps = _magnus_steps(loops, np.abs(span).max())
+    step = span / steps
+    positions = np.arange(steps) + _GAUSS_NODES
+    a_powers = (a_from * np.exp(np.multiply.outer(positions, step)))[..., None] ** np.arange(loops)
+    early, late = -step[..., None] * a_powers / (a_powers @ betas)[..., None]
+
+    pairs = list(combinations(range(loops), 2))
+    terms = np.array([*p, *(p[j] @ p[k] - p[k] @ p[j] for j, k in pairs)]).reshape(-1, size**2)
+    crossed = [
+        (late[..., j] * early[..., k] - early[..., j] * late[..., k])[..., None] for j, k in pairs
+    ]
+    weights = np.concatenate([(early + late) / 2, *(math.sqrt(3) / 12 * c for c in crossed)], -1)
+
+    operator, at_once = np.eye(size), max(1, _ENTRIES_AT_ONCE // (span.size * size**2))
+    for first in range(0, steps, at_once):
+        exponents = weights[first : first + at_once].reshape(-1, len(terms)) @ terms
+        for factor in matrix_exponential(exponents.reshape(-1, *span.shape, size, size)):
+            operator = factor @ operator
     return operator
 
 

@@ -74,7 +74,7 @@ class Theory:
         if not self.m_charm < self.m_bottom < math.inf:
             raise EvolutionError("m_bottom must lie above m_charm; check the two masses (GeV).")
         alpha_s = torch.as_tensor(self.alpha_s, dtype=torch.float64)
-        if not bool(((alpha_s > 0) & (alpha_s <= 1)).all()):
+        if not all(0 < value <= 1 for value in alpha_s.flatten().tolist()):
             raise EvolutionError(f"alpha_s = {alpha_s.tolist()}; give a value between 0 and 1.")
         self._check_four_loop_variation()
         self._refuse_missing_combinations()

@@ -54,7 +54,8 @@ def transport(
     ratio = theory.mur2_over_muf2
 
     def leg(nf: int, start: Tensor, end: Tensor) -> Transport:
-        a_from, a_to = (expansion_parameter(theory, ratio * q2, nf) for q2 in (start, end))
+        a = expansion_parameter(theory, ratio * torch.cat([start, end]), nf)
+        a_from, a_to = a[..., :1], a[..., 1:]
         betas = beta_coefficients(nf, theory.loops)
         series = {s: as_tensors(splitting_series(basis, theory, nf, s)) for s in sectors}
         return Transport({s: solve(series[s], betas, a_from, a_to) for s in sectors})
