@@ -1,6 +1,10 @@
-"""The time and memory that a `StructureFunctionTable` takes in a fit, on one thread."""
+"""The time and memory that a `StructureFunctionTable` takes in a fit, on one thread.
+
+The order may be given as an argument; the default is nnlo.
+"""
 
 import resource
+import sys
 import time
 from dataclasses import replace
 
@@ -53,10 +57,10 @@ def timed(label, theory):
     )
 
 
-def main():
+def main(order="nnlo"):
     torch.set_num_threads(1)
     couplings = torch.linspace(0.10, 0.13, 10, dtype=torch.float64)
-    theory = Theory("nnlo", "variable", couplings, MZ**2, heavy_quarks="fonll")
+    theory = Theory(order, "variable", couplings, MZ**2, heavy_quarks="fonll")
     before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     with torch.no_grad():
         timed("10 couplings, first call", theory)
@@ -69,4 +73,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

@@ -94,12 +94,12 @@ def test_explicit_dis_commutator_is_the_matrix_product(x0):
 @pytest.mark.parametrize(
     ("request_", "message"),
     [
-        (lambda: beta_coefficients(4, 4), "4-loop beta function"),
-        (lambda: splitting_functions(4, 4, False, "msbar"), "4-loop unpolarised"),
+        (lambda: beta_coefficients(4, 5), "5-loop beta function"),
+        (lambda: splitting_functions(5, 4, False, "msbar"), "5-loop unpolarised"),
         (lambda: splitting_functions(3, 4, False, "dis"), "3-loop DIS-scheme"),
         (lambda: splitting_functions(0, 4, True, "msbar"), "0-loop polarised"),
-        (lambda: coefficient_functions(3, 4, False), "3-loop coefficient function of F2"),
-        (lambda: matching_functions(3), "3-loop matching of partons"),
+        (lambda: coefficient_functions(4, 4, False), "4-loop coefficient function of F2"),
+        (lambda: matching_functions(4, 3), "4-loop matching of partons"),
     ],
 )
 def test_a_missing_loop_is_refused(request_, message):
