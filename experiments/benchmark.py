@@ -8,18 +8,31 @@ A ratio is their time over ours. Run it on an otherwise idle machine.
 import argparse
 import json
 import os
+import sys
+import tempfile
 from pathlib import Path
 
 import torch
 from benchmark_evolution import compare_evolution
-from benchmark_scale import measure_scale
+from benchmark_scale import TRUNCMOM, measure, measure_fits, measure_scale
 from benchmark_training import compare_training
-from conventional_fit import conventional_analysis
 from threadpoolctl import threadpool_limits
 
-import fitter
+PEER = Path(__file__).with_name("tabulated_fit.py")
 
-TIMED_REPLICAS = 8
+
+def race(preset, folder):
+    """Both sides as fresh commands on all cores, with their imports, data and tables."""
+    commands = {"ours": [TRUNCMOM, "run"], "theirs": [sys.executable, PEER]}
+    figures = {}
+    for side, command in commands.items():
+        out = folder / f"{preset}-{side}"
+        figures[side] = measure(
+            *command, "--preset", preset, "--out", out, until=out / "result.json"
+        )
+    for side, keep in (("ours", lambda r: {"alpha_s_mz": r["alpha_s_mz"]}), ("theirs", dict)):
+        figures[side] |= keep(json.loads((folder / f"{preset}-{side}" / "result.json").read_text()))
+    return figures | {"ratio": figures["theirs"]["to_result"] / figures["ours"]["to_result"]}
 
 
 def main():
@@ -29,27 +42,27 @@ def main():
     options = parser.parse_args()
     options.out.mkdir(parents=True, exist_ok=True)
 
-    scale, cores = measure_scale(not options.no_scale), len(os.sched_getaffinity(0))
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        measure(TRUNCMOM, "data", "list")  # so that neither side pays for a cold disk
+        content = {preset: race(preset, folder) for preset in ("world", "fixed-target")}
+        content["fits"] = measure_fits(folder / "world-ours", folder)
+        if not options.no_scale:
+            content["scale"] = measure_scale(folder / "fixed-target-ours", folder)
     torch.set_num_threads(1)
     with threadpool_limits(1):
         evolution, training = compare_evolution(), compare_training()
-        conventional = conventional_analysis(fitter.Card(), TIMED_REPLICAS)
-    # Scaled up from the few replicas timed, as if they spread perfectly over the cores.
-    replicas = fitter.Card().networks.replicas * conventional["seconds_per_replica"] / cores
-    conventional["scaled_seconds"] = conventional["central_seconds"] + replicas
 
-    ours, hoppet = evolution["ours"], evolution["hoppet"]
     ratios = {
-        "train_vs_loop": training["loop_seconds"] / training["our_seconds"],
-        "train_vs_batched_adam": training["batched_adam_seconds"] / training["our_seconds"],
-        "evolve_one_vs_hoppet": hoppet["one"] / ours["one"],
-        "evolve_one_without_table_vs_hoppet": hoppet["one"] / ours["one_without_table"],
-        "evolve_batch_vs_hoppet": evolution["inputs"] * hoppet["cached"] / ours["batch"],
-        "analysis_vs_conventional": conventional["scaled_seconds"] / scale["default"]["seconds"],
+        "world_vs_tabulated_fit": content["world"]["ratio"],
+        "fixed_target_vs_tabulated_fit": content["fixed-target"]["ratio"],
+        "train_vs_scipy": training["scipy_seconds"] / training["our_seconds"],
+        "train_share_of_matmul": training["matmul"]["share"],
+        "evolve_direct_vs_hoppet": evolution["hoppet_seconds"] / evolution["our_seconds"],
     }
-    content = {"ratios": ratios, "cores": cores, "training": training, "evolution": evolution}
-    content |= {"conventional": conventional, "scale": scale}
-    (options.out / "benchmark.json").write_text(json.dumps(content, indent=1) + "\n")
+    content |= {"training": training, "evolution": evolution, "cores": len(os.sched_getaffinity(0))}
+    text = json.dumps({"ratios": ratios} | content, indent=1)
+    (options.out / "benchmark.json").write_text(text + "\n")
     print(json.dumps(ratios, indent=1))
 
 

@@ -3,7 +3,6 @@
 import os
 import subprocess
 import sys
-import tempfile
 import time
 from pathlib import Path
 
@@ -13,23 +12,40 @@ import pandas as pd
 import fitter
 
 TRUNCMOM = Path(sys.executable).with_name("truncmom")
-REFIT = """
-import sys, time
-from fitter import load_ensemble, refit
-card = load_ensemble(sys.argv[1]).card.changed(theory={"order": sys.argv[2]})
-start = time.perf_counter()
-refit(sys.argv[1], card, f"{sys.argv[1]}-{sys.argv[2]}")
+REPEAT = """
+import sys, time, fitter
+card = fitter.Card(preset="world", fit={"method": "points"})
+for _ in range(3):
+    start = time.perf_counter()
+    fitter.run(card)
 print(time.perf_counter() - start)
 """
 
 
-def measure(*arguments):
-    start = time.perf_counter()
+def measure(*command, until=None):
+    """The time to the command's end and, with `until`, to the writing of that file."""
+    start = time.time()
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    _, status, usage = os.wait4(subprocess.Popen([TRUNCMOM, *arguments], **quiet).pid, 0)
+    _, status, usage = os.wait4(subprocess.Popen(command, **quiet).pid, 0)
     if status:
-        raise RuntimeError(f"truncmom {arguments} failed")
-    return {"seconds": time.perf_counter() - start, "gigabytes": usage.ru_maxrss / 2**20}
+        raise RuntimeError(f"{command} failed")
+    figures = {"seconds": time.time() - start, "gigabytes": usage.ru_maxrss / 2**20}
+    return figures | ({"to_result": until.stat().st_mtime - start} if until else {})
+
+
+def measure_fits(world_run, folder):
+    """The world's points fit, and its moments fit from stored networks, at two orders."""
+    figures = {}
+    for order in ("nnlo", "n3lo"):
+        card, out = folder / f"{order}.toml", folder / f"points-{order}"
+        card.write_text(f'[theory]\norder = "{order}"\n')
+        refit = TRUNCMOM, "fit", world_run, card, "--out", folder / f"moments-{order}"
+        figures[f"moments_{order}"] = measure(*refit)
+        card.write_text(f'preset = "world"\n{card.read_text()}[fit]\nmethod = "points"\n')
+        run = TRUNCMOM, "run", card, "--out", out
+        figures[f"points_{order}"] = measure(*run, until=out / "result.json")
+    figures["points_repeated"] = float(subprocess.check_output([sys.executable, "-c", REPEAT]))
+    return figures
 
 
 def denser_table(ensemble, copies):
@@ -51,28 +67,19 @@ def denser_table(ensemble, copies):
     return pd.concat(tables)
 
 
-def measure_scale(full=True):
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
+def measure_scale(fixed_target_run, folder):
+    def run(label, text, command="run"):
+        (folder / f"{label}.toml").write_text(text)
+        return measure(TRUNCMOM, command, folder / f"{label}.toml", "--out", folder / label)
 
-        def run(label, text, command="run"):
-            (folder / f"{label}.toml").write_text(text)
-            return measure(command, folder / f"{label}.toml", "--out", folder / label)
-
-        figures = {"help": measure("--help"), "default": run("default", "")}
-        figures["alpha_s_mz"] = fitter.load_result(folder / "default").alpha_s_mz
-        for order in ("nlo", "nnlo"):
-            command = [sys.executable, "-c", REFIT, folder / "default", order]
-            figures[f"refit_{order}_seconds"] = float(subprocess.check_output(command))
-        if not full:
-            return figures
-        figures["train_1000"] = run("thousand", "", "train")
-        figures["train_10000"] = run("many", "[networks]\nreplicas = 10000", "train")
-        figures["fit_10000"] = measure("fit", folder / "many")
-        ensemble = fitter.load_ensemble(folder / "default")
-        for copies in (1, 10):
-            denser_table(ensemble, copies).to_csv(folder / f"{copies}.csv", index=False)
-            card = f'[data]\nsets = ["{copies}.csv"]\n[networks]\nreplicas = 300'
-            figures[f"points_x{copies}"] = run(f"points{copies}", card)
-        figures["data_show"] = measure("data", "show", folder / "1.csv")
+    figures = {}
+    for replicas in (500, 5000):
+        figures[f"train_{replicas}"] = run(
+            f"r{replicas}", f"[networks]\nreplicas = {replicas}", "train"
+        )
+    ensemble = fitter.load_ensemble(fixed_target_run)
+    for copies in (1, 10):
+        denser_table(ensemble, copies).to_csv(folder / f"{copies}.csv", index=False)
+        card = f'[data]\nsets = ["{copies}.csv"]\n[networks]\nreplicas = 200'
+        figures[f"points_x{copies}"] = run(f"points{copies}", card)
     return figures

@@ -51,7 +51,8 @@ class ChunkStore:
         if self._folder is not None:
             marked = notes | {"training": self._identity}
             write_arrays(self._folder / f"{name}.safetensors", arrays, marked)
-        return _in_use(arrays), notes
+        # A small array left among a worker's large ones would keep their memory from being reused.
+        return {key: array.copy() for key, array in _in_use(arrays).items()}, notes
 
 
 def copy_chunks(source: Path, target: Path, names: Iterable[str]) -> None:
