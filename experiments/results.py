@@ -1,4 +1,4 @@
-"""The results on real data that docs/results.md quotes.
+"""The fixed-target and polarised results that docs/results.md quotes.
 
 python experiments/results.py --out DIR
 """
@@ -10,7 +10,7 @@ import fitter
 
 HERE = Path(__file__).parent
 REFITS = {
-    "default": {
+    "fixed-target": {
         "LO": {"theory": {"order": "lo"}},
         "NNLO": {"theory": {"order": "nnlo"}},
         "NNLO, variable flavours": {"theory": {"order": "nnlo", "flavours": "variable"}},
@@ -28,7 +28,7 @@ def main():
     parser.add_argument("--out", type=Path, required=True)
     out = parser.parse_args().out
     for name, refits in REFITS.items():
-        card = None if name == "default" else HERE / f"{name}.toml"
+        card = None if name == "fixed-target" else HERE / f"{name}.toml"
         print(f"== {name}\n{fitter.run(card, out / name)}\n")
         ensemble = fitter.load_ensemble(out / name)
         for label, changes in refits.items():

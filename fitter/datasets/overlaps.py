@@ -47,7 +47,8 @@ def check_overlaps(sets: list[Dataset]) -> list[str]:
 
 
 def _repeated_rows(name: str, table: Dataset) -> list[str]:
-    rows = list(zip(table.target, table.x, table.q2, table.value, table.uncorrelated, strict=True))
+    place = table.target, table.x, table.q2, *np.nan_to_num([table.sqrt_s, table.lepton_charge])
+    rows = list(zip(*place, table.value, table.uncorrelated, strict=True))
     repeats = len(rows) - len(set(rows))
     if repeats > 0.1 * len(rows):
         raise InputError(

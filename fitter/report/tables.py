@@ -142,7 +142,8 @@ def study_tables(study: dict[str, Any]) -> list[Table]:
             ["order", "alpha_s", "exp", "scale error", "covers the next order"],
             [
                 [e["order"].upper() + " (not trusted)" * (not e["trusted"])]
-                + [f"{e[key]:.4f}" for key in ("value", "exp", "scale_error")]
+                + [f"{e[key]:.4f}" for key in ("value", "exp")]
+                + ["at least " * e["is_lower_bound"] + f"{e['scale_error']:.4f}"]
                 + [{True: "yes", False: "no", None: "-"}[e["covers_next"]]]
                 for e in study.get("orders", ())
             ],

@@ -64,22 +64,26 @@ def by_order(
     entries = []
     for order in ORDERS:
         fits = [row for row in rows if row["name"] == f"theory.order = {order}" and row["values"]]
+        refits = [
+            r for r in rows if r["knob"] == (SCALES if order == own_order else scales_at(order))
+        ]
+        sound = [abs(r["shifts"]["alpha_s_mz"]) for r in refits if r["status"] == "ok"]
         if order == own_order:
             entry = {"value": own["value"], "exp": own["exp"], "trusted": True} | own["scales"]
         elif fits:
             fit = fits[0]["values"]["alpha_s_mz"]
-            refits = (r for r in rows if r["knob"] == scales_at(order) and r["status"] == "ok")
             entry = {
                 "value": fit["value"],
                 "exp": fit["experimental_error"],
                 "trusted": fits[0]["status"] == "ok",
                 "covariance": _theory_part(fit),
-                "envelope": max((abs(r["shifts"]["alpha_s_mz"]) for r in refits), default=None),
+                "envelope": max(sound, default=None),
             }
         else:
             continue
-        error = max(entry["covariance"], entry["envelope"] or 0)
-        entries.append({"order": order} | entry | {"scale_error": error, "covers_next": None})
+        entry["scale_error"] = max(entry["covariance"], entry["envelope"] or 0)
+        entry["is_lower_bound"] = len(sound) < len(refits)
+        entries.append({"order": order} | entry | {"covers_next": None})
     for lower, higher in pairwise(entries):
         lower["covers_next"] = abs(higher["value"] - lower["value"]) <= lower["scale_error"]
     return entries

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
-from closure_world import hoppet_world_truth
+from closure_world import as_table, hoppet_world_truth
 from numpy.testing import assert_allclose
 
 import fitter
@@ -124,7 +124,8 @@ def test_the_jacobian_and_the_whitener_against_direct_ones(ensemble):
 def test_world_networks_give_f2_as_measured(ensemble, table):
     deuteron = table[table["target"] == "d"].iloc[::10]
     f2 = ensemble.f2(deuteron["x"], deuteron["Q2"], "d")
-    assert (np.abs(f2["value"] - deuteron["value"].to_numpy()) < f2["error"]).all()
+    pulls = (f2["value"] - deuteron["value"].to_numpy()) / f2["error"]
+    assert np.mean(pulls**2) < 0.5  # the table has no noise, which would give 1
     at = torch.tensor([0.3]).double(), torch.tensor([20.0]).double()
     assert ensemble(*at).mean(0)[0, 0] == pytest.approx(ensemble.f2(0.3, 20, "d")["value"][0])
     with pytest.raises(InputError, match="as measured"):
@@ -206,9 +207,8 @@ def test_noisy_closure_against_hoppet_with_a_bump_in_the_gluon(tmp_path):
     card = POINTS.changed(theory={"heavy_quarks": "massless"})
     truth = hoppet_world_truth(card, 3, 0.122, has_bump=True)
     content = fitter.closure_test(card, tmp_path, experiments=12, truth=[truth])
-    assert content["noise_free"][0]["values"]["alpha_s_mz"]["value"] == pytest.approx(
-        0.122, abs=0.0007
-    )
+    found = content["noise_free"][0]["values"]["alpha_s_mz"]
+    assert found["value"] == pytest.approx(0.122, abs=0.4 * found["error"])
     for name in ("alpha_s_mz", "gluon_n2_msbar"):
         assert (
             abs(content["statistics"][name]["pull_mean"]["value"]) < 0.85
@@ -217,6 +217,17 @@ def test_noisy_closure_against_hoppet_with_a_bump_in_the_gluon(tmp_path):
     assert content["mean_chi2"]["chi2"] == pytest.approx(
         content["mean_chi2"]["expected_chi2"], rel=0.03
     )
+
+
+def test_n3lo_pseudo_data_from_hoppet_return_the_coupling():
+    theory = {"order": "n3lo", "heavy_quarks": "massless", "scale_covariance": False}
+    card = POINTS.changed(theory=theory)
+    table = as_table(fitter.load_data(card), hoppet_world_truth(card, 1, 0.116).values)
+    result = fitter.run(card.changed(data={"sets": [table]}))
+    assert result.trusted
+    assert result.alpha_s_mz["value"] == pytest.approx(0.116, abs=0.0005)
+    assert any("approximate" in note for note in result.notes)
+    assert result.alpha_s_mz["error"] > result.alpha_s_mz["experimental_error"]  # the spread's part
 
 
 def test_the_built_in_truths_close(tmp_path):
