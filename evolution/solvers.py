@@ -75,7 +75,7 @@ def _exact_untracked(p: Array, betas: Sequence[float], a_from: Array, a_to: Arra
 
 
 def expanded(p: Sequence[Tensor], betas: Sequence[float], a_from: Tensor, a_to: Tensor) -> Tensor:
-    """The NLO operator of hep-ph/0006273, eq. (singletsol), without diagonalising P0.
+    """The NLO operator of hep-ph/0006273, eq. (A.16), without diagonalising P0.
 
     Its correction is the integral of exp(P0 (t-s)) a(s) (P1 - b1 P0) exp(P0 s) ds, which is a
     corner of one block exponential (Van Loan, IEEE Trans. Autom. Control 23 (1978) 395). In

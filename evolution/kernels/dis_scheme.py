@@ -11,14 +11,14 @@ _PI2 = math.pi**2
 
 
 def two_loop(nf: int) -> KernelSet:
-    """P1 + [E, P0] - b0 E, eqs. (scns) and (scs)."""
+    """P1 + [E, P0] - b0 E, eqs. (C.3) and (C.4)."""
     b0 = beta_coefficients(nf, 1)[0]
     parts = zip(unpolarised.two_loop(nf), commutator(nf), f2_one_loop(nf), strict=True)
     return KernelSet(*(p1 + bracket - b0 * e for p1, bracket, e in parts))
 
 
 def commutator(nf: int) -> KernelSet:
-    """[E, P0], eqs. (firstc) to (lastc). The printed terms in b0 belong to it."""
+    """[E, P0], eqs. (C.11) to (C.14). The printed terms in b0 belong to it."""
     b0, e, qq = beta_coefficients(nf, 1)[0], f2_one_loop(nf), _qq(nf)
     return KernelSet(0 * qq, 0 * qq, qq, b0 * e.qg + _qg(nf), b0 * e.qq + _gq(nf), -qq)
 

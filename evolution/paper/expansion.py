@@ -1,4 +1,4 @@
-"""Taylor series of the kernels about y = 1: the g_p^n / p! of eq. (gntaylor).
+"""Taylor series of the kernels about y = 1: the g_p^n / p! of eq. (2.6).
 
 Series are polynomials in u = y - 1. Call everything here under `working_precision`.
 """

@@ -10,7 +10,7 @@ from evolution.kernels.algebra import Kernel, Monomial
 
 Number = Any  # an mpmath real or complex number, or anything that mpmath converts to one
 
-# The function that multiplies z^(n-1) in eq. (i1), (i2) and so on.
+# The function that multiplies z^(n-1) in eqs. (D.1) to (D.19).
 INTEGRANDS = {
     1: Monomial(),
     2: Monomial(log_x=1),
@@ -57,7 +57,7 @@ class TruncatedIntegrals:
         return self._remember(lambda: formula(self.mp.convert(n)), label, n)
 
     def kernel_moment(self, kernel: Kernel, n: Number) -> Number:
-        """G_n(x) of eq. (kern)."""
+        """G_n(x) of eq. (2.5)."""
         return kernel.delta + self.mp.fsum(
             coefficient * self(_LABELS[monomial._replace(x=0)], n + monomial.x)
             for monomial, coefficient in kernel.terms.items()
@@ -93,7 +93,7 @@ class TruncatedIntegrals:
     def _bracket(self, a: Number) -> Number:
         """(1-x) [4F3(1,1,1,a;2,2,2;1-x) - 3F2(1,1,a;2,2;1-x) ln(1-x)], in i15, i17 and i19.
 
-        These are the standard pFq; eq. (hyper) misprints their rising factorials.
+        These are the standard pFq; eq. (D.23) misprints their rising factorials.
         """
         z, hyper = 1 - self._x, self.mp.hyper
         return self._remember(

@@ -61,7 +61,7 @@ def direct(c: Sequence[np.ndarray], block: int, rows: np.ndarray, path: Path) ->
 
 
 def dyson(c: Sequence[np.ndarray], block: int, rows: np.ndarray, path: Path) -> np.ndarray:
-    """rows . U(A) U(B~) of eqs. (newsol) and (tilb).
+    """rows . U(A) U(B~) of eqs. (2.25) and (2.26).
 
     B^M is not zero, so the sum runs to M, one term further than printed. U(A) is solved without
     expanding in a, because the sum would amplify that error by as much as 2^M.

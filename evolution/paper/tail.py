@@ -1,6 +1,6 @@
 """The `tail` closure of section 4: n0 hatted moments and q at x0.
 
-Eq. (appro) gives one right-hand side, for n = 1. Its rule, applied to every unknown, closes the
+Eq. (4.4) gives one right-hand side, for n = 1. Its rule, applied to every unknown, closes the
 system: write q as its Taylor polynomial at x0 plus a rest, convolve the polynomial exactly, and
 let only the first n0 Taylor terms of the kernel about y = 1 act on the rest.
 
@@ -25,7 +25,7 @@ _STENCIL = 7
 
 
 class TailSystem:
-    """The state is q^_n^p of eq. (hatmom2) for p < `n0`, then x0^(d+1) q^(d)(x0).
+    """The state is q^_n^p of eq. (4.2) for p < `n0`, then x0^(d+1) q^(d)(x0).
 
     d runs from 0 to `derivatives`. The powers of x0 keep the matrices balanced at small x0.
     """

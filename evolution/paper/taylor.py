@@ -55,7 +55,7 @@ class TaylorSystem:
         self._operators: dict[tuple[object, ...], NloOperator] = {}
 
     def row(self, kernel: Kernel, k: int) -> np.ndarray:
-        """The c_nk of moment n = `lowest` + k, which keeps M - k Taylor orders: eq. (matr0)."""
+        """The c_nk of moment n = `lowest` + k, which keeps M - k Taylor orders: eq. (2.12)."""
         series = self._expansion.truncated_moment(kernel, self.lowest + k).truncate(self.size - k)
         in_powers_of_y = series(flint.arb_poly([-1, 1]))
         return np.concatenate([zeros(k), coefficients(in_powers_of_y, self.size - k)])
@@ -70,7 +70,7 @@ class TaylorSystem:
         return matmul(rows.reshape(-1, self.size), self._sampling).reshape(len(rows), -1)
 
     def rate_weights(self, kernel: Kernel, orders: Sequence[float]) -> np.ndarray:
-        """The right-hand side of eq. (finsyst2), as weights for xq at the nodes `x`."""
+        """The right-hand side of eq. (2.8), as weights for xq at the nodes `x`."""
         with working_precision(self.bits):
             rows = np.array([self.row(kernel, int(n) - self.lowest) for n in orders])
             return to_float(self.on_nodes(rows))

@@ -36,7 +36,7 @@ def diagonalise_blocks(c0: np.ndarray, block: int) -> tuple[np.ndarray, np.ndarr
 
 
 def diagonalise_triangular(t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """R and its inverse by the recursions (trir) and (invtrir)."""
+    """R and its inverse by the recursions (2.19) and (2.20)."""
     size, gamma = len(t), t.diagonal()
     r, r_inverse = balls(np.eye(size)), balls(np.eye(size))
     for i in range(size):
@@ -50,7 +50,7 @@ def diagonalise_triangular(t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 class NloOperator:
-    """U(C, tau) of eqs. (singletsoltext) and (generalsolution) for C = c[0] + a c[1]."""
+    """U(C, tau) of eqs. (2.18) and (2.21) for C = c[0] + a c[1]."""
 
     def __init__(self, c: Sequence[np.ndarray], betas: Sequence[float], block: int) -> None:
         s, s_inverse = diagonalise_blocks(c[0], block)
