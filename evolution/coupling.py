@@ -31,7 +31,13 @@ def as_scales(q2: Scales, name: str) -> Tensor:
 
 
 def running_coupling(theory: Theory, q2: Scales) -> Tensor:
-    """alpha_s at `q2` with the flavours active there, of shape `alpha_s.shape + q2.shape`."""
+    """alpha_s at `q2` with the flavours active there, of shape `alpha_s.shape + q2.shape`.
+
+    It solves da / dlnQ2 = -(b0 a^2 + b1 a^3 + ...), with as many loops as the order has.
+
+    >>> round(running_coupling(Theory(alpha_s=0.35, q2_ref=2.0), 1e4).item(), 6)
+    0.110902
+    """
     scales = as_scales(q2, "q2")
     flat = scales.reshape(-1)
     columns = [expansion_parameter(theory, q, theory.active_flavours(q.item())) for q in flat]

@@ -46,6 +46,11 @@ def evolve_moments(
 
     `to_scheme` converts the result from `theory.scheme` to "msbar" or "dis". The DIS scheme is
     that of hep-ph/0006273, appendix C: its quark is F2, and its gluon takes the opposite change.
+
+    >>> shapes = {"nonsinglet": lambda x: 1 - x}  # whose n = 2 moment is 0.9^2 / 2
+    >>> moments = evolve_moments(shapes, [2], 0.1, 2.0, [2.0, 100.0], Theory())["nonsinglet"]
+    >>> round(moments[0].item(), 6), bool(moments[1] < moments[0])
+    (0.405, True)
     """
     operator = evolution_operator(
         shapes,
@@ -69,7 +74,12 @@ def moment_rates(
     *,
     closure: Closure | str = "projected",
 ) -> dict[str, Tensor]:
-    """The right-hand sides d q_n / dlnQ2 at `theory.q2_ref`, as `closure` approximates them."""
+    """The right-hand sides d q_n / dlnQ2 at `theory.q2_ref`, as `closure` approximates them.
+
+    >>> rates = moment_rates({"nonsinglet": lambda x: (1 - x) ** 3}, [2], 0.1, Theory())
+    >>> bool(rates["nonsinglet"] < 0)
+    True
+    """
     method, orders = as_closure(closure), [float(n) for n in orders]
     method.check(theory)
     if theory.log_mur_over_muf:
@@ -114,6 +124,9 @@ def evolve_known_moments(
     M is one less than their number, unless the closure sets it lower. A string is taken to be
     good to its last digit, and a float to its own rounding. Moments with too few digits for
     this M are refused, since the closure amplifies their errors by about 2^M.
+
+    >>> moments = {"nonsinglet": [0.162, 0.083025, 0.049977]}  # n = 2, 3, 4 of f = 1 - x
+    >>> evolved = evolve_known_moments(moments, 2, [2], 0.1, 2.0, 100.0, Theory())
     """
     method, sectors = as_closure(closure), sectors_of(moments)
     count = min(len(values) for values in moments.values())

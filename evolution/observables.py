@@ -42,6 +42,10 @@ def structure_function_operator(
     F is F2, or 2 x g1 for a polarised theory. A "nonsinglet" input, already weighted with its
     charges, gives the output "nonsinglet". "singlet" and "gluon" give "isoscalar", the mean of
     proton and neutron, taking s - c at `q2_from` to be `strange_excess` times the singlet.
+
+    >>> settings = {"orders": [2], "x0": 0.1, "q2_from": 2.0, "q2_to": 100.0}
+    >>> operator = structure_function_operator(["nonsinglet"], **settings, theory=Theory())
+    >>> moments = operator({"nonsinglet": lambda x: x**0.5 * (1 - x) ** 3})
     """
     method, orders = as_closure(closure), [float(n) for n in orders]
     method.check(theory)
@@ -58,7 +62,11 @@ def structure_functions(
     theory: Theory,
     strange_excess: float = 0.0,
 ) -> dict[str, Tensor]:
-    """F itself at the points (x, q2), with the inputs and outputs of the operator above."""
+    """F itself at the points (x, q2), with the inputs and outputs of the operator above.
+
+    >>> shapes = {"nonsinglet": lambda x: x**0.5 * (1 - x) ** 3}
+    >>> f2 = structure_functions(shapes, [0.3], [20.0], q2_from=2.0, theory=Theory())
+    """
     xs, scales = torch.broadcast_tensors(
         torch.as_tensor(x, dtype=torch.float64), as_scales(q2, "q2")
     )

@@ -148,7 +148,12 @@ def evolution_operator(
     closure: Closure | str = "projected",
     to_scheme: str | None = None,
 ) -> Operator:
-    """The map from these partons at `q2_from` to their truncated moments at `q2_to`."""
+    """The map from these partons at `q2_from` to their truncated moments at `q2_to`.
+
+    >>> settings = {"orders": [2], "x0": 0.1, "q2_from": 2.0, "q2_to": 100.0}
+    >>> operator = evolution_operator(["nonsinglet"], **settings, theory=Theory())
+    >>> moments = operator({"nonsinglet": lambda x: x**0.5 * (1 - x) ** 3})
+    """
     method, sectors, start = as_closure(closure), sectors_of(partons), initial_scale(q2_from)
     method.check(theory)
     orders = [float(n) for n in orders]

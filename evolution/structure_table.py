@@ -35,6 +35,12 @@ class StructureFunctionTable:
     to the proton's x f(x) at mu_F^2 = `q2_from`. "c", "cbar", "b" and "bbar" may be given where
     they are active at that scale. A missing flavour is zero. The functions may put a batch in
     front of x, and `theory.alpha_s` may be a batch too. Results are differentiable in both.
+
+    >>> partons = {"u": lambda x: 5 * x**0.8 * (1 - x) ** 3}
+    >>> limits = {"x_min": 0.01, "q2_min": 4.0, "q2_max": 100.0}
+    >>> table = StructureFunctionTable(partons, **limits, q2_from=2.0, theory=Theory())
+    >>> table("F2", [0.1, 0.4], [10.0, 10.0]).shape
+    torch.Size([2])
     """
 
     def __init__(
@@ -136,6 +142,10 @@ def neutral_current(
 
     `partons` is as for `StructureFunctionTable`. Each tensor has the shape (alpha_s..., batch...,
     point). The reduced cross section for e+ or e- is F2 - (y^2 / Y+) FL -+ (Y- / Y+) xF3.
+
+    >>> partons = {"u": lambda x: 5 * x**0.8 * (1 - x) ** 3}
+    >>> list(neutral_current(partons, [0.3], [1e4], q2_from=2.0, theory=Theory()))
+    ['F2', 'FL', 'xF3']
     """
     _refuse_neutral_current(theory)
     nodes, scales, _ = _as_points(x, q2, None)

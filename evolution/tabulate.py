@@ -15,6 +15,9 @@ class CouplingTable:
     `function` takes a one-dimensional tensor of couplings and returns a tensor with that
     dimension in front. `error` estimates the interpolation error, relative to the largest value,
     from the last Chebyshev coefficient.
+
+    >>> table = CouplingTable(lambda a: running_coupling(Theory(alpha_s=a), 100.0), 0.25, 0.45)
+    >>> value = table(0.35)
     """
 
     def __init__(

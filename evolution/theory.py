@@ -37,6 +37,8 @@ class Theory:
 
     `four_loop_variation` moves the four-loop singlet splitting functions (qq, qg, gq, gg) of N3LO
     within their published spread: -1 is the authors' variant A, 1 is B, and 0 is their mean.
+
+    >>> theory = Theory("nnlo", "variable", alpha_s=0.118, q2_ref=MZ**2, heavy_quarks="fonll")
     """
 
     order: OrderName = "nlo"
@@ -168,6 +170,8 @@ class Closure:
     of q at x0 that "tail" carries. `solution` is "exact" (path-ordered), "expanded" (the
     paper's NLO operator) or "dyson" (its finite sum, for "taylor"); None means "expanded" for
     "taylor" and "exact" otherwise.
+
+    >>> closure = Closure("taylor", 20, solution="expanded")
     """
 
     kind: Literal["projected", "taylor", "tail"] = "projected"

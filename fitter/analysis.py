@@ -182,7 +182,10 @@ def train(
     workers: Workers | None = None,
     progress: Progress = no_progress,
 ) -> Ensemble:
-    """Train networks on replicas of the card's data. With `out`, store them and resume there."""
+    """Train networks on replicas of the card's data. With `out`, store them and resume there.
+
+    >>> ensemble = fitter.train("card.toml", "runs/mine")
+    """
     card = as_card(card)
     if card.fit.method == "points":
         raise InputError('fit.method = "points" trains nothing; use `truncmom run`, or remove it.')
@@ -198,8 +201,9 @@ def train(
 def extract(ensemble: Ensemble, **sections: Mapping[str, Any]) -> Result:
     """Fit alpha_s and the gluon to an ensemble's moments.
 
-    The settings are those of the ensemble's card, with any changes given by section:
-    `extract(ensemble, theory={"order": "nnlo"})`.
+    The settings are those of the ensemble's card, with any changes given by section.
+
+    >>> result = fitter.extract(fitter.load_ensemble("runs/mine"), theory={"order": "nnlo"})
     """
     card = ensemble.card.changed(**sections)
     _refuse_retraining(card.differences(ensemble.card), card)
@@ -216,6 +220,9 @@ def run(
     """Train, integrate and fit; with a folder `out`, also store everything and write the report.
 
     `card` is a `Card`, the path of a TOML card, or None for the preset "fixed-target".
+
+    >>> fitter.run("card.toml").trusted
+    True
     """
     card = as_card(card)
     uncut, dataset = _read(card)
@@ -263,6 +270,10 @@ def refit(
     """Fit the ensemble stored in `run`, writing there or to a new, self-contained folder `out`.
 
     A card file needs only the keys that change.
+
+    >>> card = fitter.read_card("card.toml").changed(fit={"x0": 0.2})
+    >>> fitter.refit("runs/mine", card, "runs/higher").gluon_moments[0]["x0"]
+    0.2
     """
     source = RunFolder(run)
     stored, uncut = source.card(), stored_data(source)

@@ -60,7 +60,11 @@ def stored_result(folder: RunFolder) -> Result:
 
 
 def load_result(run: PathLike) -> Result:
-    """The result in a run folder. It warns if the run's tables would now be read differently."""
+    """The result in a run folder. It warns if the run's tables would now be read differently.
+
+    >>> fitter.load_result("runs/mine").trusted
+    True
+    """
     folder = RunFolder(run)
     result = stored_result(folder)
     outdated_data(folder, folder.card())
@@ -77,7 +81,10 @@ def _card_with_networks(folder: RunFolder) -> Card:
 
 
 def load_ensemble(run: PathLike) -> Ensemble:
-    """The ensemble in a run folder."""
+    """The ensemble in a run folder.
+
+    >>> ensemble = fitter.load_ensemble("runs/mine")
+    """
     folder = RunFolder(run)
     card = _card_with_networks(folder)
     store = ChunkStore.existing(folder.ensemble)
@@ -89,7 +96,10 @@ def ensemble_if_any(folder: RunFolder) -> Ensemble | None:
 
 
 def load_moments(run: PathLike) -> Moments:
-    """The moments that a run fitted."""
+    """The moments that a run fitted.
+
+    >>> labels = fitter.load_moments("runs/mine").labels
+    """
     stored_result(folder := RunFolder(run))
     _card_with_networks(folder)
     arrays, notes = read_arrays(folder.moments)
@@ -165,6 +175,9 @@ def write_report(run: PathLike, pdf_sets: Sequence[PathLike] = ()) -> Path:
     """Make report.html and the folder figures/ from a finished run.
 
     The LHAPDF sets in the folders `pdf_sets` are drawn beside the gluon, after those of the card.
+
+    >>> fitter.write_report("runs/mine").name
+    'report.html'
     """
     folder = RunFolder(run)
     result, card = stored_result(folder), folder.card()
@@ -174,7 +187,11 @@ def write_report(run: PathLike, pdf_sets: Sequence[PathLike] = ()) -> Path:
 
 
 def export(run: PathLike, out: PathLike | None = None) -> Path:
-    """Write CSV files and the submission hepdata/ to `out`, by default export/ in the run."""
+    """Write CSV files and the submission hepdata/ to `out`, by default export/ in the run.
+
+    >>> (fitter.export("runs/mine") / "hepdata").is_dir()
+    True
+    """
     from fitter.report.export import write_export
 
     folder, result, ensemble = RunFolder(run), load_result(run), ensemble_if_any(RunFolder(run))

@@ -44,7 +44,10 @@ def _on_one_thread(function: Callable[[Task], Answer], task: Task) -> Answer:
 
 @dataclass(frozen=True)
 class Workers:
-    """Where tasks run: on `cores` local threads (all by default), or at a Dask `scheduler`."""
+    """Where tasks run: on `cores` local threads (all by default), or at a Dask `scheduler`.
+
+    >>> ensemble = fitter.train("card.toml", "runs/mine", workers=fitter.Workers(cores=1))
+    """
 
     cores: int | None = None
     scheduler: str | None = None

@@ -25,7 +25,12 @@ SECTIONS = ("data", "theory", "networks", "moments", "fit", "report")
 
 
 class Card(Section):
-    """A whole analysis. Sections can be given as dictionaries, whose keys override the `preset`."""
+    """A whole analysis. Sections can be given as dictionaries, whose keys override the `preset`.
+
+    >>> card = fitter.Card(preset="world", theory={"order": "nlo"})
+    >>> card.changed(fit={"x0": 0.2}).differences(card)
+    ['fit.x0']
+    """
 
     preset: str = FIXED_TARGET
     data: DataSettings = DataSettings()

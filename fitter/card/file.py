@@ -34,6 +34,8 @@ def read_card(
 
     Keys that it leaves out come from `base`, or else from its preset. `preset` stands in for a
     file that names none.
+
+    >>> card = fitter.read_card("card.toml")
     """
     path = Path(path)
     text = decode(read_bytes(path), str(path))

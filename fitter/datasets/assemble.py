@@ -29,6 +29,9 @@ def read_set(source: Any, **settings: Any) -> Dataset:
 
     `settings` supply what a file lacks, as in the card: `target="p"`, `normalisation=0.02`.
     The notes end with whatever looks like a slip.
+
+    >>> set(fitter.read_set("slac_d").target.tolist())
+    {'d'}
     """
     entry = Card(data={"sets": [source]}).data.sets[0]
     entry = Card(data={"sets": [entry.model_dump() | settings]}).data.sets[0]
@@ -131,7 +134,11 @@ def uncut_data(settings: DataSettings, theory: TheorySettings) -> Dataset:
 
 
 def load_data(card: Card | None = None) -> Dataset:
-    """The card's data after cuts. The notes end with whatever looks like a slip."""
+    """The card's data after cuts. The notes end with whatever looks like a slip.
+
+    >>> len(fitter.load_data())
+    913
+    """
     card = card or Card()
     dataset = select(uncut_data(card.data, card.theory), card.data, card.theory)
     return replace(dataset, notes=(*dataset.notes, *slips(dataset)))

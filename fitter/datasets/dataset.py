@@ -55,6 +55,10 @@ class Dataset:
     `origin` names the data set and `table` the part of it. `serial` is a point's position before
     cuts. `notes` tell the user what was assumed. `sqrt_s` in GeV and `lepton_charge` are NaN
     except at a collider.
+
+    The covariance is diag(uncorrelated^2) + shifts shifts^T.
+
+    >>> table = fitter.read_set("slac_p").frame()
     """
 
     x: np.ndarray

@@ -15,6 +15,9 @@ class Result:
 
     `trusted` says that the numerics are sound. Whether the theory describes the data is a
     separate verdict, `goodness_of_fit`.
+
+    >>> result = fitter.load_result("runs/mine")
+    >>> value, error = result.alpha_s_mz["value"], result.alpha_s_mz["error"]
     """
 
     alpha_s_mz: dict[str, Any]

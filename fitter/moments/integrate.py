@@ -26,6 +26,8 @@ class Moments:
 
     A label gives the `channel`, the `kind` with its orders `n` and `p`, the range `x0` to `x1`,
     the scale `q2`, and the share of the integral that lies `outside` the measured region.
+
+    >>> covariance = fitter.load_moments("runs/mine").replicas.T.cov()
     """
 
     labels: pd.DataFrame
@@ -104,6 +106,9 @@ def integrate(
     The kinds are "truncated", the integral of x^(n-1) q from `x0` to 1, or "windowed" if it ends
     at `x1` below 1; "hatted", with a further factor (x-1)^p for each p in `hatted`
     (hep-ph/0006273, eq. 4.2); and "q", the p-th derivative of q at `x0`, up to `derivatives`.
+
+    >>> ensemble = fitter.load_ensemble("runs/mine")
+    >>> moments = fitter.integrate(ensemble, x0=0.1, x1=0.7, orders=[2, 3], q2=[20, 50])
     """
     starts, scales = (np.ravel(np.asarray(part, dtype=float)).tolist() for part in (x0, q2))
     for wrong, remedy in (

@@ -52,6 +52,10 @@ class Ensemble:
 
     `dataset` has its multiplicative errors scaled to the first smooth fit. `last_gain` is how far
     a typical replica's loss still fell in the last quarter of training.
+
+    >>> ensemble = fitter.load_ensemble("runs/mine")
+    >>> ensemble.f2(x=[0.001, 0.3], q2=20)["extrapolated"].tolist()
+    [True, False]
     """
 
     card: Card

@@ -56,10 +56,16 @@ def closure_test(
     """Analyse each truth once without noise, then `experiments` noisy sets spread over them.
 
     `truth` names built-in shapes ("standard", "hard", "soft", and for the world analysis "bump";
-    several with commas), a table of partons or an LHAPDF set,
-    evolved with each `alpha_s`; a table of noise-free
-    data, with its one `alpha_s` and any MSbar `gluon` moments by n; or a list of `Truth`. Noisy
-    sets also draw from a card's scale covariance. Returns what is written to closure.json in `out`.
+    several with commas), a table of partons or an LHAPDF set, evolved with each `alpha_s`; a table
+    of noise-free data, with its one `alpha_s` and any MSbar `gluon` moments by n; or a list of
+    `Truth`. Noisy sets also draw from a card's scale covariance. Returns what is written to
+    closure.json in `out`.
+
+    A pull is (fitted - true) / error.
+
+    >>> content = fitter.closure_test("card.toml", "runs/closure", experiments=0)
+    >>> content["noise_free"][0]["true"]["alpha_s_mz"]
+    0.118
     """
     if not 0 <= experiments <= _MOST_EXPERIMENTS:
         raise InputError(

@@ -19,6 +19,8 @@ def compare(runs: Sequence[PathLike], out: PathLike | None = None) -> pd.DataFra
 
     A total error is given where a whole study exists. With `out`, the table and a figure are
     written there as comparison.csv, .pdf and .png.
+
+    >>> table = fitter.compare(["runs/mine", "runs/other"])
     """
     if isinstance(runs, str | Path) or len(runs) < 2:
         raise InputError("compare: needs at least two run folders; add another.")

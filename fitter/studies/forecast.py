@@ -32,6 +32,10 @@ def forecast(run: PathLike, table: Any, out: PathLike | None = None) -> dict[str
     each point takes the value of the run's points fit. It shares no error with the run's data,
     but passes the same cuts. Both answers are points fits, with `alpha_s_mz` and `gluon_moments`
     as in result.json. With `out`, they are written to forecast.json there.
+
+    >>> errors = fitter.forecast("runs/mine", "slac_p")
+    >>> errors["after"]["alpha_s_mz"]["error"] < errors["before"]["alpha_s_mz"]["error"]
+    True
     """
     folder = RunFolder(run)
     runs.load_result(run)

@@ -25,6 +25,10 @@ def pdf_moments(
     Each entry has `parton`, `n`, `x0`, `q2`, `value` and `error`. That error is of the set's own
     type, and at its own `confidence_level` in percent; `one_sigma_error` is scaled to 68%.
     `partons` are "gluon", "singlet", "nonsinglet", or flavours such as "u" and "sbar".
+
+    >>> (entry,) = fitter.pdf_moments("my_pdf", orders=[2], x0=0.1, q2=20)
+    >>> entry["parton"]
+    'gluon'
     """
     starts, scales = (np.ravel(np.asarray(part, dtype=float)).tolist() for part in (x0, q2))
     names = [partons] if isinstance(partons, str) else list(partons)

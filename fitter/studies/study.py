@@ -73,6 +73,9 @@ def study(
     `only` picks from the groups "budget", "data", "method" and "theory". Groups that an earlier
     call finished stay in. A run that is not trusted is varied only with `force`; otherwise the
     answer has no variations and says why, and nothing is written.
+
+    >>> content = fitter.study("runs/mine", only=["budget"])
+    >>> statistical = content["budget"]["alpha_s_mz"]["statistical"]
     """
     for group in only:
         if group not in GROUPS:

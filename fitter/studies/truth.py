@@ -50,6 +50,9 @@ class Truth:
 
     `values` has one entry per point of `load_data(card)`. `gluon` holds whichever moments are
     known, by names such as "gluon_n2_msbar".
+
+    >>> values = fitter.load_data(fitter.read_card("card.toml")).value
+    >>> truth = fitter.Truth(0.118, values, {"gluon_n2_msbar": 0.15})
     """
 
     alpha_s: float
