@@ -68,7 +68,10 @@ def _descend(
             jacobian = problem.jacobian(point)
             change, _ = least_squares(jacobian, problem.residual(point))
             # Where the data hardly fix alpha_s, full steps can swing about the minimum for ever.
-            trust *= 0.5 if change[0] * last_step < -0.25 * last_step**2 else 1.0
+            if change[0] * last_step < -0.25 * last_step**2:
+                trust *= 0.5
+            elif change[0] * last_step > 0:
+                trust = min(1.5 * trust, 1.0)
             step = (trust * change[0]).clamp(-_LONGEST_STEP, _LONGEST_STEP)
             best = problem.best_point((alpha_s + step).clamp(low, high))
             last_step = (best[0] - alpha_s).item()

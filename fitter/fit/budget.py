@@ -11,7 +11,7 @@ from torch import Tensor
 from fitter.datasets.dataset import Dataset
 from fitter.fit.problem import Problem
 from fitter.fit.resolution import INTERPOLATION
-from fitter.model.theory_shifts import THEORY_BLOCKS
+from fitter.model.theory_shifts import FOUR_LOOP, SCALES, THEORY_BLOCKS
 from fitter.store.files import Packed
 
 _LEADING_SOURCES = 8
@@ -95,8 +95,10 @@ def error_budget(
     variances |= {
         "networks": np.maximum(freedom, 0) + priors.get(INTERPOLATION, zero),
         "priors": sum(others, zero),
-        "scales": sum((priors.get(name, zero) for name in THEORY_BLOCKS), zero),
+        "scales": priors.get(SCALES, zero),
     }
+    if FOUR_LOOP in priors:
+        variances["four_loop"] = priors[FOUR_LOOP]
     budget = {}
     for k, (name, error) in enumerate(zip(influence.quantities, errors, strict=True)):
         if error:

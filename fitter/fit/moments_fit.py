@@ -121,6 +121,8 @@ def _solve(ensemble: Ensemble, given: MomentsProblem, settings: MomentSettings) 
         measured, solution, details
     )
     faults += verdict.disagreement(solution, solution.named(monte_carlo), beside)
+    if by_flavour(theory):  # the collider factors and the higher twist rest on the points fit
+        faults += verdict.unsettled(given.points)
 
     if measured.curvatures is None:
         expected = expected_chi2.from_replicas(measured, point, noise, prior_draws)

@@ -31,8 +31,7 @@ def points_result(
         solution = Solution(problem, minimise(problem), refits)
 
         faults = verdict.too_few_parameters(theory, fit) + verdict.fit_faults(solution, None)
-        if not points.has_settled:
-            faults.append(f"the fit did not settle; {verdict.weak_data_remedy(problem.model)}")
+        faults += verdict.unsettled(points)
         goodness = goodness_of_fit(solution.minimum.chi2, summary["expected_chi2"])
         warnings = remarks.poor_fit(goodness) + remarks.about_partons(solution)
         warnings += remarks.slips_in(points.dataset, points.tangent.values.numpy())

@@ -8,6 +8,7 @@ from scipy.special import chdtrc
 
 from fitter.card.settings import FitSettings, MomentSettings, TheorySettings, by_flavour
 from fitter.card.theory import theory_of
+from fitter.datasets.coverage import Coverage
 from fitter.datasets.dataset import Dataset
 from fitter.datasets.plausibility import slips, slips_against_fit
 from fitter.fit.measured import Measured
@@ -103,6 +104,12 @@ def notes(dataset: Dataset, theory: TheorySettings, fit: FitSettings) -> list[st
             f"The strange quark is assumed: s / ubar = {fit.strange_fraction:g} +- "
             f"{fit.strange_error:g} just below the charm mass, with ubar within "
             f"{fit.sea_error:.0%} of a typical sea."
+        )
+    measured = Coverage(dataset).window("p", fit.q2)
+    if measured and fit.x0 < measured[0]:
+        found.append(
+            f"At Q2 = {fit.q2:g} GeV2 the data start at x = {measured[0]:.2g}, so the moments "
+            f"above x = {fit.x0:g} are evolved there from other scales."
         )
     found += dataset.notes
     if theory.polarised and fit.mode != "nonsinglet":

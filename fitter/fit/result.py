@@ -184,3 +184,8 @@ def fitted_values(result: Result, of_points_fit: bool = False) -> dict[str, dict
         for name, entry in entries.items()
         if not entry.get("fixed")
     }
+
+
+def faults_of(result: Result) -> list[str]:
+    """The warnings that say why it is not trusted."""
+    return [text for text in result.warnings if text.startswith("Not trusted")]

@@ -11,6 +11,7 @@ import torch
 
 from evolution import CouplingTable
 from fitter.card.settings import FitSettings, NetworkSettings, TheorySettings
+from fitter.fit.at_points import PointsFit
 from fitter.fit.measured import Measured
 from fitter.fit.resolution import INTERPOLATION
 from fitter.fit.result import by_name
@@ -75,6 +76,11 @@ def weak_data_remedy(model: Model) -> str:
     if model.is_fixed or not model.gluon_names:
         return "add data over a wider range of Q2"
     return 'add data over a wider range of Q2, or fix alpha_s with fit.mode = "gluon"'
+
+
+def unsettled(points: PointsFit) -> list[str]:
+    remedy = weak_data_remedy(points.prediction.model)
+    return [] if points.has_settled else [f"the points fit did not settle; {remedy}"]
 
 
 def _spread_faults(solution: Solution, measured: Measured | None) -> list[str]:

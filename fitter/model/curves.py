@@ -1,7 +1,6 @@
 """The whole prediction at points: partons, higher twist, theory shifts and unfitted channels."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ import torch
 from numpy.polynomial.legendre import legvander
 from torch import Tensor
 
+from fitter.base.caching import cached_property
 from fitter.datasets.channels import CHANNELS
 from fitter.model.higher_twist import Twist, twists
 from fitter.model.nuisances import NuisanceBlock

@@ -1,13 +1,14 @@
 """Valence quarks, the sea and the gluon, with three flavours just below the charm mass."""
 
 from collections.abc import Callable
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 import torch
 from numpy.polynomial.chebyshev import chebvander
 from torch import Tensor
 
+from fitter.base.caching import cached_property
 from fitter.base.errors import InputError
 from fitter.card.settings import FitSettings, TheorySettings
 from fitter.model.base import Domain, InAlphaS, Model, Shapes
@@ -17,7 +18,7 @@ from fitter.moments.layer import IntegrationLayer
 
 Family = Callable[[Tensor], Tensor]
 
-_BELOW_CHARM = 0.01  # GeV
+BELOW_CHARM = 0.01  # GeV
 _LOWEST_ALPHA_S = 0.09
 _MOST_NAMED = 3  # more moments of one gluon are too nearly the same quantity
 # (a, b, p) of x f = x^a (1-x)^b times a polynomial in x^p.
@@ -54,7 +55,7 @@ class FlavourModel(Model):
 
     def __init__(self, theory: TheorySettings, fit: FitSettings, domain: Domain) -> None:
         super().__init__(theory, fit, domain)
-        self.q2, self.named_q2 = (theory.m_charm - _BELOW_CHARM) ** 2, fit.q2
+        self.q2, self.named_q2 = (theory.m_charm - BELOW_CHARM) ** 2, fit.q2
         self.range = coupling_range(theory, fit, domain.q2_min, self.q2, _LOWEST_ALPHA_S)
         for name, exponents, count in (
             ("up_valence", _VALENCE, fit.valence_parameters),

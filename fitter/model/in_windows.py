@@ -1,13 +1,14 @@
 """What the model predicts for the moments of windows."""
 
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from evolution import EvolutionError, structure_function_operator
+from fitter.base.caching import cached_property
 from fitter.base.errors import InputError
 from fitter.card.settings import FitSettings, TheorySettings
 from fitter.card.theory import closure_of, theory_of

@@ -4,7 +4,7 @@ import logging
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cache, cached_property, lru_cache, partial
+from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from scipy.interpolate import CubicSpline, make_interp_spline
 from scipy.special import erfinv
 
 from fitter.base import limits
+from fitter.base.caching import cached_property
 from fitter.base.errors import InputError, suggestion
 from fitter.base.text import decode, read_bytes
 from fitter.datasets.readers.archives import by_file_name, is_tar, tar_members, unpacked
@@ -127,6 +128,17 @@ class PdfSet:
     def covers(self, x: float, q2: float) -> bool:
         low, high = self.central.q2_range
         return low <= q2 <= high and self.central.x_min <= x
+
+    def check_for(self, polarised: bool) -> None:
+        """A set does not say whether it holds helicities, but those carry far less momentum."""
+        x0, q2 = max(self.central.x_min, 1e-3), float(np.clip(10.0, *self.central.q2_range))
+        momentum = sum(self.central.moments([(name, 2, x0, q2) for name in ("singlet", "gluon")]))
+        if (momentum < 0.5) != polarised:
+            kind = "polarised" if polarised else "unpolarised"
+            raise InputError(
+                f"{self.name}: its partons carry {momentum:.2f} of the momentum, so it is no "
+                f"{kind} set; give one that is."
+            )
 
     @cached_property
     def central(self) -> "Member":

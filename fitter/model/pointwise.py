@@ -1,7 +1,7 @@
 """A model's structure functions at given points, as tables in alpha_s."""
 
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from evolution import EvolutionError, StructureFunctionTable
+from fitter.base.caching import cached_property
 from fitter.base.errors import InputError
 from fitter.card.settings import by_flavour
 from fitter.card.theory import DEFAULT_ALPHA_S, fixed_alpha_s

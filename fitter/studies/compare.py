@@ -50,6 +50,11 @@ def _results(run: PathLike) -> dict[str, Any]:
         "experimental_error": result.alpha_s_mz["experimental_error"],
         "total_error": totals.get("alpha_s_mz", {}).get("total"),
     }
+    caveats = {
+        "alpha_s is fixed": result.alpha_s_mz["fixed"],
+        "the total is a lower bound": totals.get("alpha_s_mz", {}).get("lower_bounds"),
+        "the gluon is unconstrained": any(e["unconstrained"] for e in result.gluon_moments),
+    }
     for entry in result.gluon_moments:
         if entry["scheme"] == "msbar":
             # Runs may truncate differently, so the name holds all that defines a moment.
@@ -61,6 +66,7 @@ def _results(run: PathLike) -> dict[str, Any]:
         "expected_chi2": result.expected_chi2,
         "p_value": goodness_of_fit(result.chi2, result.expected_chi2)["p_value"],
         "trusted": result.trusted,
+        "caveats": "; ".join(text for text, holds in caveats.items() if holds),
     }
 
 

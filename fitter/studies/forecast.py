@@ -17,7 +17,7 @@ from fitter.datasets.assemble import uncut_data
 from fitter.datasets.dataset import Dataset
 from fitter.fit.at_points import fit_points
 from fitter.fit.points_fit import points_result
-from fitter.fit.result import Result
+from fitter.fit.result import Result, faults_of
 from fitter.model.at_points import PointPrediction, model_for
 from fitter.store.files import write_json
 from fitter.store.folder import PathLike, RunFolder
@@ -28,10 +28,11 @@ _PLANNED = "planned "
 def forecast(run: PathLike, table: Any, out: PathLike | None = None) -> dict[str, Any]:
     """The errors of a run `before` and `after` adding a planned measurement.
 
-    `table` is anything that `data.sets` takes, or a list of such. Its values only scale its errors:
-    each point takes the value of the run's points fit. It shares no error with the run's data,
-    but passes the same cuts. Both answers are points fits, with `alpha_s_mz` and `gluon_moments`
-    as in result.json. With `out`, they are written to forecast.json there.
+    `table` is anything that `data.sets` takes, or a list of such. Its values only scale its
+    errors, and for g1 only the multiplicative ones: each point takes the value of the run's points
+    fit. It shares no error with the run's data, but passes the same cuts. Both answers are points
+    fits, with `alpha_s_mz` and `gluon_moments` as in result.json. With `out`, they are written to
+    forecast.json there.
 
     >>> errors = fitter.forecast("runs/mine", "slac_p")
     >>> errors["after"]["alpha_s_mz"]["error"] < errors["before"]["alpha_s_mz"]["error"]
@@ -85,10 +86,15 @@ def _both_cut(card: Card, uncut: Dataset, tables: Sequence[Any]) -> tuple[Datase
 
 def _with_values(planned: Dataset, values: np.ndarray, polarised: bool) -> Dataset:
     """The planned points at the predicted `values`, with their relative errors kept."""
+    if polarised:  # g1 crosses zero, and its errors do not follow its value
+        scales = np.array([source.kind != "absolute" for source in planned.sources], dtype=bool)
+        ratio = np.divide(values, planned.value, np.zeros_like(values), where=planned.value != 0)
+        shifts = np.where(scales, ratio[:, None], 1) * planned.shifts
+        return replace(planned, value=values, shifts=shifts)
     for wrong, message in (
         (planned.value == 0, "has the value 0, which cannot scale its errors; give a rough value"),
         (
-            (values <= 0) & (not polarised),
+            values <= 0,
             "lies where the run's fit predicts nothing sensible; leave it out",
         ),
     ):
@@ -112,5 +118,5 @@ def _summary(result: Result) -> dict[str, Any]:
         "gluon_moments": result.gluon_moments,
         "points": sum(entry["pass_cuts"] for entry in result.data_sets),
         "trusted": result.trusted,
-        "warnings": [text for text in result.warnings if text.startswith("Not trusted")],
+        "warnings": faults_of(result),
     }

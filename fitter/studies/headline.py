@@ -15,14 +15,21 @@ RULE = (
 _ERRORS = {"method": ("data", "method"), "theory": ("theory",)}
 
 
-def _theory_part(fit: dict[str, float]) -> float:
-    return math.sqrt(max(fit["error"] ** 2 - fit["experimental_error"] ** 2, 0))
+def _theory_part(fit: dict[str, float], without: float = 0.0) -> float:
+    return math.sqrt(max(fit["error"] ** 2 - fit["experimental_error"] ** 2 - without**2, 0))
 
 
 def headline(
-    name: str, fit: dict[str, float], rows: list[dict[str, Any]], groups: list[str]
+    name: str,
+    fit: dict[str, float],
+    rows: list[dict[str, Any]],
+    groups: list[str],
+    four_loop: float = 0.0,
 ) -> dict[str, Any]:
-    """For one fitted quantity. An error is None until all of its groups have been studied."""
+    """For one fitted quantity. An error is None until all of its groups have been studied.
+
+    `four_loop` is the part of the fit's error that comes from the four-loop functions' spread.
+    """
     largest: dict[str, dict[str, float]] = {group: {} for group in groups}
     for row in rows:
         if row["counted"] and row["status"] == "ok":
@@ -30,11 +37,13 @@ def headline(
             knobs[row["knob"]] = max(knobs.get(row["knob"], 0.0), abs(row["shifts"][name]))
     experimental = fit["experimental_error"]
     scales = {
-        "covariance": _theory_part(fit),
+        "covariance": _theory_part(fit, four_loop),
         "envelope": largest.get("theory", {}).get(SCALES),
     }
     if "theory" in groups and scales["covariance"]:
         largest["theory"][SCALES] = max(size or 0.0 for size in scales.values())
+    if "theory" in groups and four_loop:
+        largest["theory"]["four-loop splitting"] = four_loop
     errors = {
         kind: math.hypot(*(shift for group in needed for shift in largest[group].values()))
         if set(needed) <= set(groups) and any(largest[group] for group in needed)

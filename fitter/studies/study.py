@@ -19,7 +19,7 @@ from fitter.fit.at_points import fit_points
 from fitter.fit.budget import Influence
 from fitter.fit.measured import fewest_replicas
 from fitter.fit.pulling import chi2_by_experiment, experiments
-from fitter.fit.result import Result, fitted_values, quantities
+from fitter.fit.result import Result, faults_of, fitted_values, quantities
 from fitter.model.at_points import model_for
 from fitter.moments.windows import Window, choose_windows
 from fitter.networks.ensemble import Ensemble
@@ -27,7 +27,7 @@ from fitter.store.files import DamagedFileError
 from fitter.store.folder import PathLike, RunFolder
 from fitter.studies.headline import RULE, by_order, headline
 from fitter.studies.tasks import METHOD_VERSION, Analysis, Outcome, failure, run_all
-from fitter.studies.variations import GROUPS, Changes, Variation, variations
+from fitter.studies.variations import GROUPS, Changes, Variation, fixed_knobs, variations
 
 _NOT_TRUSTED = "The run itself is not trusted"
 
@@ -72,7 +72,7 @@ def study(
 
     `only` picks from the groups "budget", "data", "method" and "theory". Groups that an earlier
     call finished stay in. A run that is not trusted is varied only with `force`; otherwise the
-    answer has no variations and says why, and nothing is written.
+    answer has no variations and says why.
 
     >>> content = fitter.study("runs/mine", only=["budget"])
     >>> statistical = content["budget"]["alpha_s_mz"]["statistical"]
@@ -83,9 +83,13 @@ def study(
     folder, result = RunFolder(run), runs.load_result(run)
     if not (result.trusted or force):
         content = _content(result, [], []) | {"budget": _budget(result)}
-        why = " ".join(text for text in result.warnings if text.startswith("Not trusted"))
+        why = " ".join(faults_of(result))
         problem = f"{_NOT_TRUSTED}, so nothing was varied; mend that first, or use --force. {why}"
-        return content | {"problems": [problem]}
+        content["problems"].append(problem)
+        if not (folder.path / "study.json").exists():
+            with folder.locked():
+                folder.write("study.json", content)
+        return content
     if workers:
         workers.check()
     with folder.locked():
@@ -112,6 +116,10 @@ def study(
             entries = quantities(central.result)
             errors = {name: entries[name]["monte_carlo_error"] for name in content["headline"]}
             content["monte_carlo_error"] = errors
+        if knobs := fixed_knobs(card, runs.cut(stored.uncut, card), groups):
+            content["problems"].append(
+                f"Not implemented for this card, and so in no error: {', '.join(knobs)}."
+            )
         if not central.result.trusted:
             content["problems"].append(f"{_NOT_TRUSTED}.")
         folder.write("study.json", content)
@@ -121,13 +129,17 @@ def study(
 
 def _content(result: Result, rows: list[dict[str, Any]], groups: list[str]) -> dict[str, Any]:
     fitted = {name: quantities(result)[name] for name in fitted_values(result)}
+    four_loop = {name: parts.get("four_loop", 0.0) for name, parts in result.error_budget.items()}
     return {
         "method_version": METHOD_VERSION,
         "groups": groups,
         "rule": RULE,
         "variations": rows,
         "problems": [],
-        "headline": {name: headline(name, fit, rows, groups) for name, fit in fitted.items()},
+        "headline": {
+            name: headline(name, fit, rows, groups, four_loop.get(name, 0.0))
+            for name, fit in fitted.items()
+        },
         "missing": [row["name"] for row in rows if row["counted"] and row["status"] != "ok"],
     }
 
@@ -203,6 +215,9 @@ def _row(
         if name in shifts
     }
     about = {key: getattr(variation, key) for key in ("group", "knob", "name", "counted")}
+    if variation.baseline and outcome["status"] == "ok" and not baseline.trusted:
+        message = f"In the fit that this shift is taken from: {' '.join(faults_of(baseline))}"
+        outcome = outcome | {"status": "untrusted", "message": message}
     return about | outcome | {"shifts": shifts, "scatter": scatter}
 
 

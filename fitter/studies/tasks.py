@@ -11,7 +11,7 @@ from fitter.base.parallel import Workers
 from fitter.card.card import Card
 from fitter.datasets.dataset import Dataset
 from fitter.fit.budget import Influence
-from fitter.fit.result import fitted_values
+from fitter.fit.result import faults_of, fitted_values
 from fitter.networks.ensemble import Ensemble
 from fitter.store.digests import analysis_digest, digest
 from fitter.store.files import DamagedFileError, read_json, write_json
@@ -58,7 +58,7 @@ def analyse(task: Analysis) -> Outcome:
     result = fitted.result
     outcome: Outcome = {
         "status": "ok" if result.trusted else "untrusted",
-        "message": " ".join(w for w in result.warnings if w.startswith("Not trusted")),
+        "message": " ".join(faults_of(result)),
         "values": fitted_values(result),
         "chi2": result.chi2,
         "ndof": result.ndof,

@@ -17,6 +17,7 @@ from fitter.datasets.replicas import Purpose, fluctuations, rescaled
 from fitter.fit.at_points import fit_points
 from fitter.fit.reported import gluon_schemes
 from fitter.model.at_points import PointPrediction, model_for
+from fitter.model.flavour_model import BELOW_CHARM
 from fitter.model.given_partons import GivenPartons
 from fitter.model.nuisances import unit_columns
 from fitter.model.pdf_sets import PdfSet
@@ -175,8 +176,9 @@ def truth_from_partons(
 
 def truth_from_pdf_set(pdf_set: PdfSet, card: Card) -> Callable[[float, Dataset, Card, str], Truth]:
     """Its central member at one low scale, to be evolved in the card's theory."""
+    pdf_set.check_for(card.theory.polarised)
     member = pdf_set.central
-    wanted = (card.theory.m_charm - 0.01) ** 2 if by_flavour(card.theory) else STARTING_Q2
+    wanted = (card.theory.m_charm - BELOW_CHARM) ** 2 if by_flavour(card.theory) else STARTING_Q2
     q2 = max(wanted, member.q2_range[0])
 
     def shape(name: str) -> Callable[[torch.Tensor], torch.Tensor]:

@@ -10,7 +10,7 @@ import numpy as np
 from fitter.base.errors import InputError
 from fitter.card.card import Card
 from fitter.card.settings import MOST_PER_WINDOW, MOST_QUARK_PARAMETERS, by_flavour
-from fitter.card.theory import check_theory
+from fitter.card.theory import DEFAULT_ALPHA_S, check_theory
 from fitter.datasets import catalogue
 from fitter.datasets.dataset import Dataset, is_collider
 from fitter.fit.pulling import experiments
@@ -21,6 +21,7 @@ GROUPS = ("budget", "data", "method", "theory")
 SCALES = "scales mu_R, mu_F"
 _SEVEN_POINT = ((2, 2), (0.5, 0.5), (2, 1), (1, 2), (0.5, 1), (1, 0.5))
 ORDERS = ("lo", "nlo", "nnlo", "n3lo")
+_ALPHA_S_ERROR = 0.001  # about that of the world average
 _BY_POINTS = {"fit": {"method": "points"}}
 _NO_COVARIANCE = {"theory": {"scale_covariance": False}}
 
@@ -157,7 +158,8 @@ def _theory(card: Card, dataset: Dataset) -> Iterator[Variation]:
     yield from _scales(card)
     if by_flavour(theory):
         other = "massless" if theory.heavy_quarks == "fonll" else "fonll"
-        yield _setting("theory", "flavour scheme", "theory.heavy_quarks", other)
+        scheme = _setting("theory", "flavour scheme", "theory.heavy_quarks", other)
+        yield replace(scheme, changes={"theory": {"heavy_quarks": other, "flavours": "variable"}})
     else:
         flavours = 4 if theory.flavours == "variable" else "variable"
         yield _setting("theory", "flavour scheme", "theory.flavours", flavours)
@@ -179,6 +181,9 @@ def _theory(card: Card, dataset: Dataset) -> Iterator[Variation]:
 
 def _assumptions(card: Card) -> Iterator[Variation]:
     theory, fit = card.theory, card.fit
+    for step in (-_ALPHA_S_ERROR, _ALPHA_S_ERROR) if fit.mode == "gluon" else ():
+        value = round((fit.alpha_s or DEFAULT_ALPHA_S) + step, 5)
+        yield _setting("theory", "fixed alpha_s", "fit.alpha_s", value, by_flavour(theory))
     for step in (-0.3, 0.3) if theory.polarised else ():
         yield _setting("theory", "octet", "fit.strange_excess", fit.strange_excess + step)
     if not by_flavour(theory):
@@ -206,14 +211,19 @@ def _can_be_tried(variation: Variation, card: Card) -> bool:
     return stiffness(varied) == stiffness(card)
 
 
+def fixed_knobs(card: Card, dataset: Dataset, groups: list[str]) -> list[str]:
+    """Choices of theory that would count as errors, but have no alternative with this card."""
+    counted = [v for v in _theory(card, dataset) if v.counted and v.group in groups]
+    varied = {v.knob for v in counted if _can_be_tried(v, card)}
+    return list(dict.fromkeys(v.knob for v in counted if v.knob not in varied))
+
+
 def _without_training(chosen: list[Variation]) -> list[Variation]:
     """Changes of the data go to the points fit. A few are shown with new networks as well."""
     changes_data = [v for v in chosen if v.without or "data" in v.changes]
     last_by_knob = {v.knob: v for v in changes_data if v.group == "data" and v.counted}
     checks = [
-        replace(v, name=f"{v.name}, new networks", counted=False)
-        for knob, v in last_by_knob.items()
-        if knob != "Q2 cut"
+        replace(v, name=f"{v.name}, new networks", counted=False) for v in last_by_knob.values()
     ]
     return [replace(v, baseline=_BY_POINTS) if v in changes_data else v for v in chosen] + checks
 

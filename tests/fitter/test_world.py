@@ -164,6 +164,13 @@ def test_more_gluon_parameters_converge_and_move_little(real_run, count):
     assert abs(more.alpha_s_mz["value"] - base.alpha_s_mz["value"]) < 0.5 * base.alpha_s_mz["error"]
 
 
+def test_fixed_flavours_settle_and_evolved_moments_are_noted():
+    theory, fit = {"flavours": 4, "heavy_quarks": "massless"}, {"x0": 3e-4, "q2": 1e4}
+    result = fitter.run(POINTS.changed(theory=theory, fit=fit))
+    assert result.trusted
+    assert any("evolved there from other scales" in note for note in result.notes)
+
+
 def test_the_momentum_sum_can_be_imposed(real_run):
     free, held = (
         fitter.load_result(real_run),
@@ -227,7 +234,7 @@ def test_n3lo_pseudo_data_from_hoppet_return_the_coupling():
     assert result.trusted
     assert result.alpha_s_mz["value"] == pytest.approx(0.116, abs=0.0005)
     assert any("approximate" in note for note in result.notes)
-    assert result.alpha_s_mz["error"] > result.alpha_s_mz["experimental_error"]  # the spread's part
+    assert result.error_budget["alpha_s_mz"]["four_loop"] > 0
 
 
 def test_the_built_in_truths_close(tmp_path):

@@ -15,7 +15,7 @@ from fitter.studies import tasks
 from fitter.studies.closure_test import summarise
 from fitter.studies.headline import headline
 from fitter.studies.truth import STARTING_Q2, built_in_shapes
-from fitter.studies.variations import SCALES
+from fitter.studies.variations import SCALES, fixed_knobs
 
 
 def test_small_noisy_closure_against_hoppet(small_card, tmp_path):
@@ -161,7 +161,21 @@ def test_an_untrusted_run_is_not_varied(small_run, small_card, tmp_path):
     content = fitter.study(tmp_path)
     assert not content["variations"]
     assert "not trusted" in content["problems"][0]
-    assert not (tmp_path / "study.json").exists()
+    assert json.loads((tmp_path / "study.json").read_text())["problems"] == content["problems"]
+    assert "nothing was varied" in fitter.write_report(tmp_path).read_text()
+
+
+def test_the_four_loop_spread_is_not_swallowed_by_the_scales():
+    fit = {"value": 0.118, "experimental_error": 0.002, "error": math.hypot(0.002, 0.001, 0.003)}
+    row = {"group": "theory", "knob": SCALES, "counted": True, "status": "ok"}
+    found = headline("a", fit, [row | {"shifts": {"a": 0.004}}], ["theory"], four_loop=0.003)
+    assert (found["scales"]["covariance"], found["theory"]) == pytest.approx((0.001, 0.005))
+
+
+def test_a_knob_without_an_alternative_is_named(small_card):
+    data, card = fitter.load_data(small_card), small_card.changed(theory={"scheme": "dis"})
+    assert fixed_knobs(small_card, data, ["theory"]) == []
+    assert "flavour scheme" in fixed_knobs(card, data, ["theory"])
 
 
 @pytest.mark.parametrize(("envelope", "counted"), [(0.001, 0.003), (0.006, 0.006)])
