@@ -67,7 +67,7 @@ def check_training(dataset: Dataset, card: Card, workers: Workers | None) -> Pre
 def check_analysis(dataset: Dataset, card: Card, workers: Workers | None = None) -> None:
     """Try all that can fail before training and a fit."""
     for path in card.report.pdf_sets:
-        PdfSet(Path(path))
+        PdfSet(Path(path)).check_for(card.theory.polarised)
     with one_thread(), torch.no_grad():
         if card.fit.method == "points":
             plan_points_fit(dataset, card.theory, card.fit)
@@ -132,11 +132,11 @@ def _train_in(
     dataset = cut(uncut, card)
     store = _store(dataset, card, folder.ensemble)
     borrowed = _store(dataset, card, source.ensemble).finished() if source else {}
-    parts = borrowed | store.finished()  # replicas of another analysis are refused here
+    own = store.finished()  # replicas of another analysis are refused here
     record(folder, card, uncut)
     if source:
-        copy_chunks(source.ensemble, folder.ensemble, borrowed)
-    return _completed(parts, store, dataset, card, workers, progress)
+        copy_chunks(source.ensemble, folder.ensemble, borrowed.keys() - own.keys())
+    return _completed(borrowed | own, store, dataset, card, workers, progress)
 
 
 def fit(card: Card, dataset: Dataset, ensemble: Ensemble | None) -> Fitted:
@@ -285,9 +285,10 @@ def refit(
         for key in card.differences(stored)
         if key not in ("networks.replicas", "networks.device")
     ]
-    if "data.sets" in changed or "theory.partons" in changed:
+    if {"data.sets", "data.join", "theory.partons"} & set(changed):
         reread = uncut_data(card.data, card.theory)
-        if "data.sets" in changed and cut(reread, card).digest() == cut(uncut, stored).digest():
+        is_alike = "data.sets" in changed and len(card.data.sets) == len(stored.data.sets)
+        if is_alike and cut(reread, card).digest() == cut(uncut, stored).digest():
             changed.remove("data.sets")  # the same tables in another place
         else:
             uncut = reread

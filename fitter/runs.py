@@ -115,11 +115,12 @@ def load_influence(folder: RunFolder, result: Result) -> Influence | None:
 
 
 def _pdf_sets(
-    paths: Sequence[PathLike], curves: list[dict[str, Any]]
+    paths: Sequence[PathLike], curves: list[dict[str, Any]], polarised: bool
 ) -> dict[str, list[dict[str, Any]]]:
     """Each set's gluon moments at the places of the `curves` that its grid covers."""
     found = {}
     for pdf_set in map(PdfSet, map(Path, paths)):
+        pdf_set.check_for(polarised)
         announce(f"Integrating {pdf_set.name}")
         places = [place for place in curves if pdf_set.covers(place["x0"], place["q2"])]
         if not places:
@@ -163,7 +164,9 @@ def report_on(
         ensemble.dataset if ensemble else cut(stored_data(folder), card),
         ensemble,
         curves,
-        _pdf_sets(paths, curves["gluon"]) if curves and curves["gluon"] else {},
+        _pdf_sets(paths, curves["gluon"], card.theory.polarised)
+        if curves and curves["gluon"]
+        else {},
         section("study.json"),
         section("closure.json"),
         folder.manifest()["versions"],

@@ -57,5 +57,4 @@ class ChunkStore:
 
 def copy_chunks(source: Path, target: Path, names: Iterable[str]) -> None:
     for file in (f"{name}.safetensors" for name in names):
-        if not (target / file).exists():
-            write_bytes(target / file, (source / file).read_bytes())
+        write_bytes(target / file, (source / file).read_bytes())

@@ -69,6 +69,14 @@ def read_json(path: Path, kind: Kind = "other") -> dict[str, Any]:
     return upgraded(kind, content, version)
 
 
+def format_of(path: Path) -> int | None:
+    """That of a JSON file, if it is there and says so."""
+    try:
+        return int(json.loads(path.read_bytes())["format"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
 def write_arrays(path: Path, arrays: Mapping[str, np.ndarray], notes: Mapping[str, Any]) -> None:
     packed = {name: np.ascontiguousarray(array) for name, array in arrays.items()}
     metadata = {"format": str(FORMAT), "notes": json.dumps(notes), "sha256": digest(packed, notes)}

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from fitter.base.errors import InputError
+from fitter.base.formats import FORMAT
 from fitter.card.card import Card
 from fitter.card.file import card_text, read_card
 from fitter.store.digests import WITHOUT_EFFECT, analysis_digest, cuts_by_set, data_digest
@@ -17,9 +18,11 @@ from fitter.store.files import (
     DRAFT_SUFFIX,
     DamagedFileError,
     Packed,
+    format_of,
     read_arrays,
     read_json,
     write_arrays,
+    write_bytes,
     write_json,
     write_text,
 )
@@ -81,6 +84,11 @@ class RunFolder:
         return content if content.get("analysis") == self.manifest()["analysis"] else None
 
     def write(self, name: str, content: dict[str, Any]) -> None:
+        """A file of an older format is kept under earlier/, since today's code cannot remake it."""
+        if (old := format_of(self.path / name)) and old < FORMAT:
+            write_bytes(
+                self.path / "earlier" / f"format-{old}" / name, (self.path / name).read_bytes()
+            )
         write_json(self.path / name, content | {"analysis": self.manifest()["analysis"]})
 
     @contextmanager

@@ -8,6 +8,7 @@ import sys
 import time
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import fitter
@@ -155,6 +156,27 @@ def test_one_ensemble_serves_many_fits(own_run, small_ensemble, tmp_path):
         fitter.refit(own_run, tmp_path / "cut.toml", tmp_path / "cut")
     shutil.rmtree(own_run)
     assert fitter.refit(tmp_path / "lo") == result
+
+
+def test_a_refit_mends_a_damaged_chunk_of_its_copy(small_run, own_run):
+    (own_run / "ensemble" / "replicas-00010.safetensors").write_bytes(b"broken")
+    with pytest.warns(UserWarning, match="damaged"):
+        fitter.refit(small_run, out=own_run)
+    assert fitter.load_ensemble(own_run).weights.equal(fitter.load_ensemble(small_run).weights)
+
+
+def test_a_refit_of_the_points_follows_changed_sets_and_joins(
+    small_card, small_card_file, tmp_path
+):
+    table = pd.read_csv(small_card_file.with_name("small.csv")).assign(**{"%own_c": 2.0})
+    halves = [table.iloc[::2], table.iloc[1::2]]
+    card = small_card.changed(data={"sets": halves}, fit={"method": "points"})
+    apart = fitter.run(card, tmp_path / "apart")
+    joined = card.changed(data={"join": ["own"]})
+    error = fitter.refit(tmp_path / "apart", joined, tmp_path / "joined").alpha_s_mz["error"]
+    assert error == fitter.run(joined).alpha_s_mz["error"] != apart.alpha_s_mz["error"]
+    more = card.changed(data={"sets": [*halves, table.iloc[:1].assign(Q2=1.0)]})
+    assert fitter.refit(tmp_path / "apart", more, tmp_path / "more").chi2 == apart.chi2
 
 
 def test_a_second_process_is_refused(small_card_file, own_run):

@@ -61,6 +61,12 @@ def test_a_stored_run_is_reported_exported_refitted_and_resumed(name, tmp_path):
     assert all(path.read_bytes() == content for part in kept for path, content in part.items())
 
 
+def test_a_refit_keeps_the_result_of_the_old_format(old_run):
+    before = (old_run / "result.json").read_bytes()
+    fitter.refit(old_run)
+    assert (old_run / "earlier" / "format-1" / "result.json").read_bytes() == before
+
+
 def test_an_old_ensemble_grows_and_its_result_is_kept(old_run):
     before, card = (old_run / "result.json").read_bytes(), fitter.load_ensemble(old_run).card
     grown = fitter.train(card.changed(networks={"replicas": 70}), old_run)
