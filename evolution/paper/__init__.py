@@ -1,1 +1,1 @@
-"""The closures and solutions of hep-ph/0006273, whose equations are named by their LaTeX labels."""
+"""The closures and solutions of hep-ph/0006273, whose equation numbers are cited here."""

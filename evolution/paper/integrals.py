@@ -48,7 +48,7 @@ class TruncatedIntegrals:
         self._known: dict[tuple[object, ...], Number] = {}
 
     def __call__(self, label: int, n: Number) -> Number:
-        """The integral of eq. (i`label`)."""
+        """The integral of eq. (D.`label`)."""
         if label in INTEGER_ONLY and not (self.mp.isint(n) and self.mp.re(n) > 0):
             raise EvolutionError(f"integral i{label} holds for whole n > 0 only; got n = {n}.")
         if n == 0:
@@ -74,7 +74,7 @@ class TruncatedIntegrals:
         return self.mp.convert(finer(label, finer.mp.ldexp(1, -self._bits)))
 
     def _phi(self, sign: int, s: int, n: Number) -> Number:
-        """x^(n+1) Phi(sign x, s, n+1), with Lerch's Phi of eq. (phi) as a hypergeometric sum."""
+        """x^(n+1) Phi(sign x, s, n+1), with Lerch's Phi of eq. (D.22) as a hypergeometric sum."""
         a, x = n + 1, self._x
         return self._remember(
             lambda: x**a / a**s * self.mp.hyper([1] + [a] * s, [a + 1] * s, sign * x), sign, s, n
@@ -133,7 +133,7 @@ class TruncatedIntegrals:
         return power * (1 / n - self._log) + lerch - self._psi(1, n)
 
     def _log_squared_at_x(self, sign: int, n: Number) -> Number:
-        """The terms in x of eq. (i7) for `sign` = 1, and of eq. (i12) for -1."""
+        """The terms in x of eq. (D.7) for `sign` = 1, and of eq. (D.12) for -1."""
         first, second, third = (self._x**n / n**s + sign * self._phi(sign, s, n) for s in (1, 2, 3))
         return -2 * third + 2 * second * self._log - first * self._log**2
 
@@ -186,5 +186,5 @@ class TruncatedIntegrals:
         return (self.mp.pi**2 / 6 - self._x**n * self._li(2, self._x) + self(4, n)) / n
 
     def _i19(self, n: Number) -> Number:
-        # Term j of the printed sum is the integral (i17) at n = j + 1.
+        # Term j of the printed sum is the integral (D.17) at n = j + 1.
         return self._log_1m**3 / 3 - self._sum_below(17, n)

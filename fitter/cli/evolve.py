@@ -74,16 +74,18 @@ def evolve(
         raise InputError(f"--orders {orders!r}: give whole numbers, such as 2,3,4.")
 
     has_moments = given is not None and "n" in given.columns
-    nf: Any = int(flavours) if flavours.isdecimal() else flavours.lower()
-    words: list[Any] = [
-        order.lower(),
-        scheme.lower(),
-        (closure or ("taylor" if has_moments else "projected")).lower(),
-        solution and solution.lower(),
-    ]
+    named: dict[str, Any] = {
+        "order": order.lower(),
+        "flavours": int(flavours) if flavours.isdecimal() else flavours.lower(),
+        "scheme": scheme.lower(),
+    }
+    solved: dict[str, Any] = {
+        "kind": (closure or ("taylor" if has_moments else "projected")).lower(),
+        "solution": solution and solution.lower(),
+    }
     try:
-        theory = Theory(words[0], nf, alpha_s, q2_ref, words[1], polarised)
-        method = Closure(words[2], size, solution=words[3], derivatives=derivatives)
+        theory = Theory(**named, alpha_s=alpha_s, q2_ref=q2_ref, polarised=polarised)
+        method = Closure(**solved, size=size, derivatives=derivatives)
         start = scale or (2.0 if q2_from is None else q2_from)
         request = Request([int(n) for n in wanted], x0, start, q2_to, theory, method)
         if given is None:

@@ -176,7 +176,7 @@ class Dataset:
         """Arrays and JSON, from which `unpacked` restores the data set."""
         notes = {name: getattr(self, name).tolist() for name in _LABELS}
         notes |= {"sources": [[s.name, s.kind] for s in self.sources], "notes": list(self.notes)}
-        # Data without beams are stored, and so fingerprinted, as before beams were known.
+        # Data without beams are stored, and so fingerprinted, as in format 1.
         names = (n for n in _NUMBERS if n not in _BEAMS or not np.isnan(getattr(self, n)).all())
         return {name: getattr(self, name) for name in names}, notes
 

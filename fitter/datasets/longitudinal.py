@@ -4,7 +4,7 @@ import numpy as np
 
 from fitter.datasets.dataset import PROTON_MASS
 
-R1998_RANGE = {"x": (0.005, 0.86), "q2": (0.5, 130.0)}
+R1998_LOWEST_X, R1998_LOWEST_Q2 = 0.005, 0.5
 
 
 def _log_term(x: np.ndarray, q2: np.ndarray) -> np.ndarray:

@@ -8,7 +8,12 @@ from fitter.base.errors import InputError
 from fitter.card.settings import DataSettings, TheorySettings, by_flavour, own_cuts
 from fitter.datasets import catalogue
 from fitter.datasets.dataset import LEAST_COLLIDER_ENERGY, Dataset, is_collider, needs_qcd_factor
-from fitter.datasets.longitudinal import R1998_RANGE, cross_section_over_f2, r1998
+from fitter.datasets.longitudinal import (
+    R1998_LOWEST_Q2,
+    R1998_LOWEST_X,
+    cross_section_over_f2,
+    r1998,
+)
 from fitter.datasets.sources import matching_sources
 
 D_STATE = 0.05  # the deuteron's D-state probability
@@ -168,6 +173,6 @@ def _with_factors(dataset: Dataset) -> Dataset:
         true = cross_section_over_f2(x, q2, y, r1998(x, q2))
         assumed = cross_section_over_f2(x, q2, y, dataset.assumed_r)
     factor[needs_r] = np.where(is_cross_section, true, true / assumed)[needs_r]
-    if (needs_r & ((x < R1998_RANGE["x"][0]) | (q2 < R1998_RANGE["q2"][0]))).any():
+    if (needs_r & ((x < R1998_LOWEST_X) | (q2 < R1998_LOWEST_Q2))).any():
         dataset = dataset.with_note("R1998 is used below the x or Q2 range of its fit.")
     return replace(dataset, factor=factor)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fitter.datasets.dataset import Dataset
-from fitter.datasets.replicas import Purpose, fluctuations, source_draws, stream, unit_draws
+from fitter.datasets.replicas import Purpose, fluctuations, stream, unit_draws
 
 _BLOCK = 250  # replicas whose noise is held at once
 
@@ -35,10 +35,6 @@ class ReplicaNoise:
             here = (start <= index) & (index < start + _BLOCK)
             draws = self._drawn(unit_draws, range(start, min(start + _BLOCK, index.max() + 1)))
             yield here, draws[index[here] - start]
-
-    def of_sources(self, index: np.ndarray) -> np.ndarray:
-        """Unit draws (replica, source)."""
-        return self._drawn(source_draws, range(index.max() + 1))[index]
 
     def of_priors(self, index: np.ndarray, count: int) -> np.ndarray:
         """Unit draws (replica, prior) for the priors of a fit."""

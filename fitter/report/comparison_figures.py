@@ -48,7 +48,8 @@ def two_fits(result: Result) -> Plot:
 
 def among_published(result: Result, study: dict[str, Any] | None) -> Plot:
     alpha_s = result.alpha_s_mz
-    total = (study or {}).get("headline", {}).get("alpha_s_mz", {}).get("total")
+    headline = (study or {}).get("headline", {}).get("alpha_s_mz", {})
+    total = headline.get("total")
     error = alpha_s["experimental_error" if total else "error"]
     ours = (f"This run, {order_name(result.details['order'])}", alpha_s["value"], error, error, "")
     columns = ["name", "value", "minus", "plus", "source"]
@@ -66,6 +67,8 @@ def among_published(result: Result, study: dict[str, Any] | None) -> Plot:
         if total
         else "This run's bar has only the errors in the fit; a whole study gives the total."
     )
+    if total and headline["lower_bounds"]:
+        caption += " That total is a lower bound, since some variations failed."
     return Plot("comparison", "Among published values", caption, figure, table)
 
 

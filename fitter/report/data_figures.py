@@ -41,14 +41,10 @@ def coverage(data: Dataset, result: Result) -> Plot:
 
 
 def chi2_and_pulls(result: Result) -> Plot:
-    fits = {"QCD": result.points_fit, "networks": result.networks}
-    fits = {name: fit for name, fit in fits.items() if fit}
-    sets = pd.concat(
-        {name: pd.DataFrame(fit["sets"]) for name, fit in fits.items() if fit}, names=["fit"]
-    )
-    pulls = pd.DataFrame(
-        {name: fit["source_pulls"] for name, fit in fits.items() if fit}, dtype=float
-    )
+    both = {"QCD": result.points_fit, "networks": result.networks}
+    fits = {name: fit for name, fit in both.items() if fit}
+    sets = pd.concat({name: pd.DataFrame(fit["sets"]) for name, fit in fits.items()}, names=["fit"])
+    pulls = pd.DataFrame({name: fit["source_pulls"] for name, fit in fits.items()}, dtype=float)
     shown = pulls.loc[pulls.iloc[:, 0].abs().nlargest(_MOST_SOURCES).index]
     labels = [
         f"{literal(n)} ({p})" for n, p in sets.loc[next(iter(fits))][["name", "points"]].to_numpy()
@@ -78,4 +74,5 @@ def chi2_and_pulls(result: Result) -> Plot:
         f"shifts, at most the {_MOST_SOURCES} largest."
     )
     table = pd.concat([sets.reset_index(level="fit"), sources])
+    table = table[["name", "points", "chi2", "pull", "fit"]]
     return Plot("pulls", "Data sets and systematics", caption, figure, table)

@@ -64,11 +64,13 @@ def write_export(
         {"quantity": name} | {key: entry.get(key) for key in ("x0", "q2", "value", "error")}
         for name, entry in quantities(result).items()
     )
+    has_theory = card.theory.scale_covariance or card.theory.order == "n3lo"
+    label = "exp and theory" if has_theory else "exp"
     blocks = [
         _Block(
             "result",
             f"alpha_s(MZ) and truncated moments of the gluon at {order_name(card.theory.order)}, "
-            f"with experimental{' and scale' * card.theory.scale_covariance} errors.",
+            f"with experimental{' and theory' * has_theory} errors.",
             parameters,
             np.array(result.details["covariance"]),
         ),
@@ -89,7 +91,11 @@ def write_export(
             csv_text(pd.DataFrame(block.covariance).reset_index(names="row")),
         )
         for name, description, table in (
-            (block.name, block.description, _values_table(numbered)),
+            (
+                block.name,
+                block.description,
+                _values_table(numbered, label if block.name == "result" else "exp"),
+            ),
             (
                 f"{block.name}_covariance",
                 f"The covariance of {block.name}.",
@@ -123,11 +129,11 @@ def _variable(name: str, values: list[Any]) -> dict[str, Any]:
     return {"header": header, "values": [{"value": "-" if pd.isna(v) else v} for v in values]}
 
 
-def _values_table(table: pd.DataFrame) -> dict[str, Any]:
+def _values_table(table: pd.DataFrame, label: str) -> dict[str, Any]:
     values = _variable("value", table["value"].tolist())
     for entry, error in zip(values["values"], table["error"].tolist(), strict=True):
         if error:  # a fixed alpha_s has none
-            entry["errors"] = [{"symerror": error, "label": "exp"}]
+            entry["errors"] = [{"symerror": error, "label": label}]
     labels = table.drop(columns=["value", "error"])
     independent = [_variable(str(name), column.tolist()) for name, column in labels.items()]
     return {"independent_variables": independent, "dependent_variables": [values]}

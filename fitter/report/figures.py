@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -69,8 +70,10 @@ def csv_text(table: pd.DataFrame) -> str:
     """CSV in which no text can act as a spreadsheet formula."""
 
     def inert(cell: object) -> object:
-        is_risky = isinstance(cell, str) and cell.lstrip()[:1] in tuple("=+-@")
-        return f"'{cell}" if is_risky else cell
+        if not isinstance(cell, str):
+            return cell
+        # A bare return would start a row, and some spreadsheets start a cell after ; or a tab.
+        return re.sub(r"(^|[;\t\n])(?=\s*[=+\-@])", r"\1'", cell.replace("\r", " "))
 
     safe = table.rename(columns=inert)
     for column in safe.select_dtypes(exclude=["number", "bool"]):

@@ -48,12 +48,13 @@ def moments(result: Result, evolution: list[dict[str, Any]]) -> Plot:
         if len(ranges):
             column[0].legend(fontsize=7, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     figure.colorbar(dots, ax=list(panels[-1]), label="pull", extend="both")
-    caption = (
-        "Above: the networks' integrals over fixed ranges of x (points, whose errors are strongly "
-        "correlated) and the points fit (lines), so that the slope is evolution. Below: "
-        * bool(evolution)
-        + "The pull of each fitted moment against what all the others predict for it."
-    )
+    caption = "The pull of each fitted moment against what all the others predict for it."
+    if evolution:
+        caption = (
+            "Above: the networks' integrals over fixed ranges of x (points, whose errors are "
+            "strongly correlated) and the points fit (lines), so that the slope is evolution. "
+            f"Below: {caption}"
+        )
     return Plot(
         "moments", "Moments and their evolution", caption, figure, pd.concat([fixed, pulls])
     )
@@ -65,7 +66,7 @@ def gluon(
     series = {"this fit": pd.DataFrame(curves)}
     for name, entries in pdf_sets.items():
         table = pd.DataFrame(entries)
-        series[literal(name)] = table.assign(error=table["one_sigma_error"])[list(curves[0])]
+        series[name] = table.assign(error=table["one_sigma_error"])[list(curves[0])]
     orders = list(dict.fromkeys(series["this fit"]["n"]))[:3]
     directions = list(dict.fromkeys(series["this fit"]["against"]))
     figure, _ = canvas(0, height=2.7 * len(orders) + 0.9, width=4.4 * len(directions) + 0.6)
@@ -81,7 +82,7 @@ def gluon(
                 own = table[(table["n"] == n) & (table["against"] == against)]
                 edges = (own["value"] + sign * own["error"] for sign in (-1, 1))
                 axes.fill_between(own[against], *edges, color=colour(k), alpha=0.3, lw=0)
-                axes.plot(own[against], own["value"], c=colour(k), lw=1.2, label=name)
+                axes.plot(own[against], own["value"], c=colour(k), lw=1.2, label=literal(name))
             axes.set(xscale="log", ylabel=f"gluon moment, $n = {n}$")
             axes.set_xlabel(labels[against] if n == orders[-1] else "")
     legend_above(figure, panels[0, 0])

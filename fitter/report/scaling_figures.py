@@ -121,15 +121,15 @@ def scaling_violations(run: FinishedRun, panel: Panel) -> Plot:
         _draw(axes[1], run, *(_against_theory(t, polarised) for t in (clear, lines)), step)  # type: ignore[call-arg, arg-type]
         axes[1].set_ylabel(f"data {'$-$' if polarised else '/'} QCD $+\\ {step}\\,k$")
     legend_above(figure, axes[0])
-    caption = (
-        "Bins are labelled by x, and k counts them from the largest. Points have uncorrelated "
-        "errors, and are moved by the fitted systematic shifts and to the x of their bin."
-        + " Cross sections are shown as photon-exchange F2." * panel.at_collider
-        + f" Points with errors above {_LARGEST_ERROR:.0%} are pale, without bars."
-        * (not is_clear.all())
-        + " Bands are one standard deviation of the networks." * bool(run.ensemble)
-        + " Lines are the points fit, with target mass and higher twist if fitted."
-        * bool(run.curves)
-    )
+    sentences = {
+        "Bins are labelled by x, and k counts them from the largest.": True,
+        "Points have uncorrelated errors, and are moved by the fitted systematic shifts and to the "
+        "x of their bin.": True,
+        "Cross sections are shown as photon-exchange F2.": panel.at_collider,
+        f"Points with errors over {_LARGEST_ERROR:.0%} are pale, without bars.": not is_clear.all(),
+        "Bands are one standard deviation of the networks.": run.ensemble,
+        "Lines are the points fit, with target mass and higher twist if fitted.": run.curves,
+    }
+    caption = " ".join(sentence for sentence, applies in sentences.items() if applies)
     title = f"Scaling violations: {panel.name.replace('_', ' ')}"
     return Plot(f"scaling_{panel.name}", title, caption, figure, pd.concat([points, lines]))

@@ -34,29 +34,32 @@ def closure_test_pulls(test: dict[str, Any]) -> Plot:
 
 def variation_table(study: dict[str, Any]) -> pd.DataFrame:
     def flat(row: dict[str, Any]) -> dict[str, Any]:
-        keys = (
+        keys = [
             "group",
             "knob",
             "name",
-            "method",
             "counted",
             "status",
             "message",
             "points",
             "chi2",
             "expected_chi2",
-        )
+        ]
         cells = {key: row.get(key) for key in keys}
         for name, fit in row["values"].items():
             cells |= {
                 name: fit["value"],
                 f"{name}_error": fit["error"],
                 f"{name}_shift": row["shifts"][name],
-                f"{name}_by_chance": row.get("scatter", {}).get(name),
             }
         return cells
 
-    return pd.DataFrame([flat(row) for row in study["variations"]])
+    def extras(row: dict[str, Any]) -> dict[str, Any]:
+        by_chance = {f"{name}_by_chance": size for name, size in row.get("scatter", {}).items()}
+        return {"method": row.get("method")} | by_chance
+
+    parts = [pd.DataFrame(map(part, study["variations"])) for part in (flat, extras)]
+    return pd.concat(parts, axis=1)
 
 
 def forest(study: dict[str, Any]) -> Plot:

@@ -60,7 +60,8 @@ def study_headline(study: dict[str, Any]) -> list[str]:
             f"({kind}{', at least' * (kind in entry['lower_bounds'])})"
             for kind in ("exp", "method", "theory")
         )
-        total = f", in all +- {entry['total']:.4f}" if entry.get("total") else ""
+        in_all = "in all at least" if entry["lower_bounds"] else "in all"
+        total = f", {in_all} +- {entry['total']:.4f}" if entry.get("total") else ""
         shown = name.replace("alpha_s_mz", "alpha_s")
         lines.append(f"{shown} = {entry['value']:.4f} {' '.join(errors)}{total}")
     return lines
@@ -97,8 +98,8 @@ def study_tables(study: dict[str, Any]) -> list[Table]:
         return [row["group"], row["name"], row.get("method", ""), *shifts, quality, status]
 
     budget = study.get("budget", {})
-    known = ("statistical", "systematic", "normalisation", "networks", "priors", "scales")
-    parts = [part for part in known if any(entry.get(part) for entry in budget.values())]
+    sizes = (item for entry in budget.values() for item in entry.items())
+    parts = list(dict.fromkeys(part for part, size in sizes if size and isinstance(size, float)))
     leading = [
         [
             entry["name"],

@@ -23,8 +23,8 @@ from fitter.datasets.readers.table import read_table
 from fitter.datasets.readers.xfitter import read_xfitter
 
 _DATA_SUFFIXES = (".csv", ".yaml", ".yml", ".xlsx", ".dat", ".tsv")
-# An old workbook, bzip2 and xz.
-_UNREAD_FORMATS = (b"\xd0\xcf\x11\xe0", b"BZh91AY", b"\xfd7zXZ")
+# An old workbook, and bzip2.
+_UNREAD_FORMATS = (b"\xd0\xcf\x11\xe0", b"BZh91AY")
 
 
 def read_file(settings: SetSettings) -> Dataset:
@@ -44,7 +44,7 @@ def read_file(settings: SetSettings) -> Dataset:
         return _read_submission(archives.by_file_name(members, name), name, settings)
     if content.startswith(_UNREAD_FORMATS):
         raise InputError(
-            f"{name}: is an old workbook, or a bzip2 or xz file; give CSV, xlsx, zip or tar.gz."
+            f"{name}: is an old workbook, or a bzip2 file; give CSV, xlsx, zip or tar.gz."
         )
     text = decode(content, name)
     return _read_text(text, name, settings, _files_in(path.parent) if "data_file" in text else {})

@@ -95,9 +95,8 @@ def parts_within(
     but_norms = [c for c in others if not (c.correlated and is_normalisation(c.sizes, value))]
     for parts in (list(others), but_norms):
         room = 1.05 * np.abs(total.sizes) + _tolerance(total, parts, value)
-        if (in_quadrature(parts, len(value)) <= room)[
-            total.sizes != 0
-        ].sum() * 2 >= np.count_nonzero(total.sizes):
+        has_room = (in_quadrature(parts, len(value)) <= room)[total.sizes != 0]
+        if 2 * has_room.sum() >= len(has_room):  # at half of the points
             return parts
     return [column for column in others if not column.correlated]
 

@@ -46,7 +46,7 @@ def _title(entry: dict[str, Any]) -> str:
 
 def _check_keys(entry: dict[str, Any], *known: str) -> None:
     """A key outside the schema, such as a misspelt one, would lose what it holds."""
-    if unknown := entry.keys() - known:
+    if unknown := entry.keys() - {*known, "description", "comment"}:
         raise ValueError(f"unexpected key {min(map(str, unknown))!r}")
 
 

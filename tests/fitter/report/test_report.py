@@ -6,6 +6,7 @@ from hepdata_validator.full_submission_validator import FullSubmissionValidator
 from numpy.testing import assert_allclose
 
 import fitter
+from fitter.report.figures import csv_text
 
 FIGURES = (
     *("gluon", "comparison", "two_fits", "coverage", "pulls", "moments", "profile", "contour"),
@@ -72,3 +73,9 @@ def test_export_is_valid_hepdata_in_each_mode(small_run, small_card, tmp_path, m
         assert_allclose(
             covariance.diagonal() ** 0.5, pd.read_csv(folder / f"{name}.csv")["error"], rtol=0.01
         )
+
+
+@pytest.mark.parametrize("name", ["=1+1", " @a", "a\r=1+1", "a\n-1", "a;=1+1", "a\t+1"])
+def test_no_way_of_splitting_a_csv_starts_a_cell_with_a_formula(name):
+    cells = re.split(r'[,;\t\r\n"]', csv_text(pd.DataFrame({name: [name]})))
+    assert not any(cell.strip().startswith(tuple("=+-@")) for cell in cells)

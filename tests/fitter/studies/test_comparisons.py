@@ -13,6 +13,8 @@ import fitter
 from fitter import InputError
 from fitter.cli import app
 
+SPIN = Path(__file__).parents[3] / "experiments" / "gluon_spin.toml"
+
 
 @pytest.mark.parametrize("error_type", SETS)
 def test_moments_of_each_error_type_in_closed_form(error_type, tmp_path):
@@ -100,3 +102,19 @@ def test_runs_of_every_format_are_compared(small_run, tmp_path):
     assert "networks.hidden" in printed
     assert "fit.x0" not in printed
     assert (tmp_path / "out" / "comparison.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_an_unpolarised_set_is_not_drawn_beside_the_gluons_spin(tmp_path):
+    card = fitter.read_card(SPIN).changed(
+        report={"pdf_sets": [write_set(tmp_path / "toy", "hessian")]}
+    )
+    with pytest.raises(InputError, match="no polarised set"):
+        fitter.run(card)
+
+
+def test_a_polarised_forecast_keeps_absolute_errors(tmp_path):
+    card = fitter.read_card(SPIN).changed(fit={"method": "points"})
+    fitter.run(card, tmp_path)
+    content = fitter.forecast(tmp_path, [entry.name for entry in card.data.sets])
+    before, after = (content[when]["gluon_moments"][0]["error"] for when in ("before", "after"))
+    assert before / after == pytest.approx(2**0.5, rel=0.03)
