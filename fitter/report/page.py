@@ -24,6 +24,7 @@ from fitter.report import (
 from fitter.report.figures import Plot, csv_text, save_figure
 from fitter.report.finished import FinishedRun
 from fitter.report.scaling_figures import scaling_violations
+from fitter.report.spin_figures import g1_against_x
 from fitter.store.files import write_text
 
 
@@ -39,6 +40,8 @@ def _result_plots(run: FinishedRun) -> Iterator[Plot]:
 
 def _data_plots(run: FinishedRun) -> Iterator[Plot]:
     yield data_figures.coverage(run.dataset, run.result)
+    if run.card.theory.polarised and run.curves:
+        yield g1_against_x(run.dataset, run.curves["points"])
     yield from (scaling_violations(run, panel) for panel in panels(run.dataset))
     yield data_figures.chi2_and_pulls(run.result)
 

@@ -95,11 +95,9 @@ def _draw(
     axes.set_xlim(points["q2"].min() / 1.3, points["q2"].max() * 1.2 * span**0.14)
 
 
-def _against_theory(table: pd.DataFrame, polarised: bool) -> pd.DataFrame:
+def _over_theory(table: pd.DataFrame) -> pd.DataFrame:
     if "value" not in table:
-        return table.assign(qcd=0.0 if polarised else 1.0)
-    if polarised:
-        return table.assign(value=table["value"] - table["qcd"], qcd=0.0)
+        return table.assign(qcd=1.0)
     return table.assign(
         value=table["value"] / table["qcd"], error=table["error"] / table["qcd"], qcd=1.0
     )
@@ -111,15 +109,16 @@ def scaling_violations(run: FinishedRun, panel: Panel) -> Plot:
     lines = _lines(run, panel, points)
     is_clear = polarised | (points["error"] < _LARGEST_ERROR * points["value"].abs())
     clear = points.assign(error=points["error"].where(is_clear, 0))
-    figure, axes = canvas(2 if run.curves else 1, height=7.2, width=9.5 if run.curves else 5.5)
+    has_ratio = bool(run.curves) and not polarised  # g1 passes through zero
+    figure, axes = canvas(1 + has_ratio, height=7.2, width=9.5 if has_ratio else 5.5)
     step = _OFFSETS["g1"] if polarised else _OFFSETS["d/p"] if is_ratio else None
     name = "$F_2^d / F_2^p$" if is_ratio else f"${'g_1' if polarised else 'F_2'}^{panel.target}$"
     _draw(axes[0], run, clear, lines, step)
     axes[0].set_ylabel(name + (f" $+\\ {step}\\,k$" if step else f" $\\times\\ {_FACTOR}^k$"))
-    if run.curves:
-        step = _OFFSETS["g1" if polarised else "over theory"]
-        _draw(axes[1], run, *(_against_theory(t, polarised) for t in (clear, lines)), step)  # type: ignore[call-arg, arg-type]
-        axes[1].set_ylabel(f"data {'$-$' if polarised else '/'} QCD $+\\ {step}\\,k$")
+    if has_ratio:
+        step = _OFFSETS["over theory"]
+        _draw(axes[1], run, _over_theory(clear), _over_theory(lines), step)
+        axes[1].set_ylabel(f"data / QCD $+\\ {step}\\,k$")
     legend_above(figure, axes[0])
     sentences = {
         "Bins are labelled by x, and k counts them from the largest.": True,

@@ -69,6 +69,7 @@ def forest(study: dict[str, Any]) -> Plot:
         centre, error = study["headline"][name]["value"], study["headline"][name]["exp"]
         axes.axvspan(centre - error, centre + error, color="0.9")
         axes.axvline(centre, c="k", lw=0.8)
+        axes.locator_params(axis="x", nbins=4)
         reach = max(
             [
                 3 * error,
