@@ -2,19 +2,25 @@
 
 from pathlib import Path
 
+from pygments.lexers import TextLexer
+from sphinx.highlighting import lexers
+
 import evolution
 import fitter
 
 project = "truncmom"
-extensions = ["myst_parser", "sphinx.ext.autodoc"]
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx-mathjax-offline"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 default_role = "code"
 autodoc_typehints = "none"
+autodoc_preserve_defaults = True
+smartquotes = False
 autodoc_member_order = "bysource"
 html_theme = "alabaster"
 html_theme_options = {"page_width": "72rem", "sidebar_width": "14rem", "body_max_width": "none"}
 html_show_copyright = False
+lexers["csv"] = TextLexer()
 
 
 def _shown(value):
@@ -54,7 +60,8 @@ def api_reference():
         for name in package.__all__:
             member, full_name = getattr(package, name), f"{package.__name__}.{name}"
             if isinstance(member, type):
-                lines += [f".. autoclass:: {full_name}", "   :members:"]
+                signature = "(preset='fixed-target', **sections)" if name == "Card" else ""
+                lines += [f".. autoclass:: {full_name}{signature}", "   :members:"]
                 lines += ["   :special-members: __call__", "   :exclude-members: model_config", ""]
             elif callable(member):
                 lines += [f".. autofunction:: {full_name}", ""]

@@ -6,7 +6,6 @@ tests/released/ holds this output for each release, and the tests compare today'
 import dataclasses
 import inspect
 import json
-from functools import cached_property
 from importlib.metadata import entry_points
 
 import typer.main
@@ -42,7 +41,7 @@ def class_members(name, cls):
     yield from ((f"{name}.{key}", {}) for key in attributes if key[0] != "_")
     for key, member in vars(cls).items():
         if key[0] != "_" or key in PROTOCOLS:
-            if isinstance(member, property | cached_property):
+            if inspect.isdatadescriptor(member) or type(member).__name__ == "cached_property":
                 yield f"{name}.{key}", {}
             elif inspect.isroutine(member) and not key.startswith("model_"):
                 yield f"{name}.{key}", parameters(getattr(cls, key))
