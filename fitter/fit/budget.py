@@ -9,8 +9,8 @@ import torch
 from torch import Tensor
 
 from fitter.datasets.dataset import Dataset
+from fitter.fit.measured import INTERPOLATION
 from fitter.fit.problem import Problem
-from fitter.fit.resolution import INTERPOLATION
 from fitter.model.theory_shifts import FOUR_LOOP, SCALES, THEORY_BLOCKS
 from fitter.store.files import Packed
 

@@ -13,6 +13,7 @@ from fitter.model.in_windows import Prediction
 from fitter.model.nuisances import NuisanceBlock
 from fitter.moments.response import GROUPS, group_of
 
+INTERPOLATION = "interpolation"
 _FOLDS = 10
 _SPARE = 15  # replicas beyond the number of moments, in the smallest sample covariance
 FEWEST_FOR_CURVATURE = 20
@@ -147,7 +148,13 @@ class Measured:
             others = self._subset(groups != group)
             if self.curvatures is not None:
                 others = replace(others, curvatures=self.curvatures[torch.arange(GROUPS) != group])
-            problem = others.problem
+            # What the networks miss is taken from their mean, and so shares its noise.
+            noise = (others.mean - self.mean)[:, None]
+            blocks = (
+                replace(b, columns=b.columns + noise) if b.name == INTERPOLATION else b
+                for b in self.blocks
+            )
+            problem = replace(others, blocks=tuple(blocks)).problem
             change = least_squares(problem.jacobian(point), problem.residual(point))[0]
             changes.append(change @ slopes[len(point) - len(change) :])
         return torch.stack(changes).std(0, correction=0) * (len(changes) - 1) ** 0.5

@@ -13,11 +13,9 @@ from torch import Tensor
 
 from fitter.datasets.dataset import Dataset, needs_qcd_factor
 from fitter.fit.at_points import PointsFit
-from fitter.fit.measured import Measured
+from fitter.fit.measured import INTERPOLATION, Measured
 from fitter.fit.reported import Reported
 from fitter.model.nuisances import NuisanceBlock
-
-INTERPOLATION = "interpolation"
 
 
 def _as_the_networks_see(fit: PointsFit, values: Tensor, trained_on: Dataset) -> Tensor:

@@ -12,8 +12,7 @@ import torch
 from evolution import CouplingTable
 from fitter.card.settings import FitSettings, NetworkSettings, TheorySettings
 from fitter.fit.at_points import PointsFit
-from fitter.fit.measured import Measured
-from fitter.fit.resolution import INTERPOLATION
+from fitter.fit.measured import INTERPOLATION, Measured
 from fitter.fit.result import by_name
 from fitter.fit.solution import Solution
 from fitter.model.base import Model
