@@ -1,6 +1,6 @@
 """Bias and error of the fit's settings, on noise-free HOPPET data with random parton shapes.
 
-    python experiments/closure_settings.py --out DIR [--preset world] [--shapes 9] [--seed 12]
+    python experiments/closure_settings.py --out DIR [--preset world] [--shapes 6] [--seed 12]
 
 The lowest settings lie on either side of the floors in fitter/fit/verdict.py. The fixed-target
 defaults were chosen on the shapes of seed 11, and the world's on the built-in truths.
@@ -79,7 +79,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--preset", choices=("fixed-target", "world"), default="fixed-target")
-    parser.add_argument("--shapes", type=int, default=9)
+    parser.add_argument("--shapes", type=int, default=6)
     parser.add_argument("--seed", type=int, default=12)
     options, rows = parser.parse_args(), []
     fits = world if options.preset == "world" else fixed_target
