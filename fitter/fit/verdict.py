@@ -99,6 +99,9 @@ def _spread_faults(solution: Solution, measured: Measured | None) -> list[str]:
     remedy = "use more replicas"
     if abs(ratio - 1) > from_replicas or not measured:
         remedy = f"chi2 is far from a parabola, so {weak_data_remedy(problem.model)}"
+    if measured and measured.curvatures is not None and ratio > 1:
+        # Networks that are too small end in different minima, of which the curvature knows nothing.
+        remedy = f"raise networks.hidden, and if that fails: {remedy}"
     return [f"the replica spread is {ratio:.2f} times the fitted error; {remedy}"]
 
 
