@@ -25,7 +25,7 @@ if __name__ == "__main__":
         moments={"scales": 5, "per_window": (7, 3)},
     )
     print(fitter.run(card, out))
-    fitter.study(out, only=["budget"], force=True)
+    fitter.study(out, only=["budget", "data"])
     fitter.closure_test(card, out, experiments=2, alpha_s=[0.118])
     shutil.rmtree(out / "figures")
     for name in ("report.html", ".lock"):

@@ -26,7 +26,7 @@ _LARGEST_BIAS = 0.35  # of the error, from the networks' resolution
 _LEAST_SHARE_OF_ERROR = 0.85  # moments hold no more information than their points
 _LARGEST_DISAGREEMENT = 3.5  # of the scatter expected between the two fits
 _LEAST_SCATTER = 0.3  # of the error
-# Below these values, closure tests show a growing bias.
+# Below these values the bias in closure tests grows; that of the sea is merely cautious.
 _NETWORK_FLOORS = {"prior_width": 0.7, "hidden": 5}
 _PARTON_FLOORS: dict[str, dict[str, Any]] = {
     "singlet": {"gluon_parameters": 3, "quark_parameters": (6, 4)},
@@ -41,7 +41,7 @@ _PARTON_FLOORS: dict[str, dict[str, Any]] = {
 
 def _below(name: str, section: object, floors: dict[str, Any]) -> list[str]:
     return [
-        f"{name}.{key} below {floor} biases the result in closure tests; raise it"
+        f"{name}.{key} below {floor} is stiffer than closure tests support; raise it"
         for key, floor in floors.items()
         if np.any(np.less(getattr(section, key), floor))
     ]
