@@ -3,7 +3,7 @@
     python experiments/tabulated_fit.py --out DIR [--preset world] [--replicas 1000]
 
 Partons have a functional form. HOPPET tabulates the points once, for a basis of input shapes at a
-few couplings. SciPy's Levenberg-Marquardt then fits each replica from the central fit, with an
+few couplings. Levenberg-Marquardt then fits each replica from the central fit, with an
 analytic Jacobian, on all cores. PyTorch is not imported. For the world's data it has NNLO, target
 mass and a higher twist, but no quark masses and no scale covariance, which would cost it more.
 """
@@ -170,6 +170,7 @@ class Fit:
         strong = squares > 1e-3  # the others change no variance by a thousandth
         r = np.sqrt(1 + squares[strong])
         self.shifts, self.factor = shifts, shifts @ (vectors[:, strong] / np.sqrt(r * (1 + r)))
+        self.sources = np.ascontiguousarray((shifts @ (vectors[:, strong] / r)).T)
 
     def whiten(self, columns):
         return columns - self.factor @ (self.factor.T @ columns)
@@ -220,11 +221,36 @@ class Fit:
     def replica(self, index):
         draws = np.random.default_rng(index).standard_normal(sum(self.shifts.shape))
         noise = draws[: len(self.data)] + self.shifts @ draws[len(self.data) :]
-        # It stops once chi2 falls by less than about 0.02, a seventh of a standard deviation.
-        found = self.solve(
-            self.data.value + noise * self.data.uncorrelated, self.start, 0.01 / len(self.data)
-        )
-        return 0.118 + 0.01 * found.x[0]
+        return 0.118 + 0.01 * self.descend(self.data.value + noise * self.data.uncorrelated)[0]
+
+    def descend(self, values):
+        """Levenberg-Marquardt on the normal equations, which is faster here than SciPy's QR."""
+        sigma, point, damping = self.data.uncorrelated, self.start, 1e-6
+        prior = (np.arange(len(point)) >= len(point) - self.twist.shape[1]) / TWIST_PRIOR**2
+
+        def misfit(p):
+            missed = (self.predict(p) - values) / sigma
+            along = self.sources @ missed
+            return missed @ missed - along @ along + prior @ p**2, missed, along
+
+        chi2, missed, along = misfit(point)
+        for _ in range(100):
+            slopes = self.predict(point, True) / sigma[:, None]
+            shared = self.sources @ slopes
+            hessian = slopes.T @ slopes - shared.T @ shared + np.diag(prior)
+            gradient = slopes.T @ missed - shared.T @ along + prior * point
+            while damping < 1e3:
+                step = np.linalg.solve(hessian + damping * np.diag(hessian.diagonal()), gradient)
+                if (trial := misfit(point - step))[0] < chi2:
+                    break
+                damping *= 5
+            else:
+                break
+            fall, point, damping = chi2 - trial[0], point - step, damping / 3
+            chi2, missed, along = trial
+            if fall < 0.02:  # a seventh of a standard deviation
+                break
+        return point
 
 
 def fit_replica(index):
