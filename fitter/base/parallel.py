@@ -5,10 +5,12 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import TypeVar
 
+import scipy.linalg  # noqa: F401  # so that its BLAS is loaded, and so is limited too
 import torch
+from threadpoolctl import ThreadpoolController
 
 from fitter.base import cluster
 from fitter.base.errors import InputError
@@ -22,9 +24,14 @@ def no_progress(label: str, done: int, total: int) -> None:
     """The `Progress` that shows nothing."""
 
 
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(internal_api="openblas")
+
+
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """Hold PyTorch to one thread, then restore the caller's setting.
+    """Hold PyTorch and NumPy to one thread, then restore the caller's setting.
 
     Sums then run in one order, so results do not depend on the number of cores. Our matrices are
     also too small to gain from more.
@@ -32,7 +39,8 @@ def one_thread() -> Iterator[None]:
     before = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
-        yield
+        with _blas().limit(limits=1):
+            yield
     finally:
         torch.set_num_threads(before)
 
