@@ -63,7 +63,7 @@ def test_docstring_examples(in_new_folder, small_card_file, small_run):
 
 def test_cards_and_tables(tmp_path):
     for text in blocks("toml"):
-        assert fitter.Card(**tomllib.loads(text)) != fitter.Card()
+        assert fitter.Card(**tomllib.loads(text)) != fitter.Card(preset="world")
     for text in blocks("csv"):
         (tmp_path / "table.csv").write_text(text)
         assert len(fitter.read_set(tmp_path / "table.csv")) == text.count("\n") - 1

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -43,7 +44,11 @@ def test_the_same_command_resumes_after_kills_at_several_moments(
         ("ensemble/replicas-00140.safetensors", signal.SIGKILL),
         ("figures/coverage.pdf", signal.SIGKILL),
     ):
-        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        # A shell starts background jobs with Ctrl-C ignored, which children would inherit.
+        listen = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+        with subprocess.Popen(
+            command, stderr=subprocess.PIPE, text=True, preexec_fn=listen
+        ) as process:
             while process.poll() is None and not (tmp_path / marker).exists():
                 time.sleep(0.002)
             process.send_signal(sign)

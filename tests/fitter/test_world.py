@@ -280,7 +280,7 @@ def test_a_forecast_takes_only_relative_errors_from_its_table(real_run):
     )
     assert first["after"]["alpha_s_mz"]["error"] < first["before"]["alpha_s_mz"]["error"]
     with pytest.raises(InputError, match="no planned point passes"):
-        fitter.forecast(real_run, planned.assign(Q2=1.0))
+        fitter.forecast(real_run, planned.assign(Q2=planned["Q2"] / 1000))
 
 
 @pytest.mark.parametrize(

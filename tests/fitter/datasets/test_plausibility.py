@@ -97,7 +97,7 @@ def test_the_first_fit_shows_a_slip_and_passes_real_data():
     card = Card(data={"q2_min": 2.5, "w2_min": 4})
 
     def found(data):
-        smooth = first_fit(data, Architecture.of(card.networks), card.networks, True)
+        smooth = first_fit(data, Architecture.of(card.networks, card.theory), card.networks, True)
         return slips_against_fit(data, smooth)
 
     data = load_data(card)
