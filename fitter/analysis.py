@@ -8,7 +8,7 @@ from typing import Any
 import torch
 
 from fitter.base.errors import InputError
-from fitter.base.parallel import Progress, Workers, no_progress, one_thread
+from fitter.base.parallel import Progress, Workers, cores_of, no_progress, one_thread
 from fitter.base.stages import announce
 from fitter.card.card import Card
 from fitter.card.file import anchored, read_card
@@ -233,7 +233,7 @@ def run(
     folder = RunFolder(out)
     with folder.claimed(card, uncut.packed()):
         fitted, ensemble = _analyse_in(folder, card, uncut, workers, progress)
-        report_on(folder, card, fitted.result, ensemble)
+        report_on(folder, card, fitted.result, ensemble, cores=cores_of(workers))
     return fitted.result
 
 

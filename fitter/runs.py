@@ -136,6 +136,7 @@ def report_on(
     result: Result,
     ensemble: Ensemble | None,
     pdf_sets: Sequence[PathLike] = (),
+    cores: int | None = None,
 ) -> Path:
     """Write the report of a folder that is locked."""
     announce("Drawing the report")
@@ -171,7 +172,7 @@ def report_on(
         section("closure.json"),
         folder.manifest()["versions"],
     )
-    return write_page(finished, folder.path)
+    return write_page(finished, folder.path, cores)
 
 
 def write_report(run: PathLike, pdf_sets: Sequence[PathLike] = ()) -> Path:

@@ -12,7 +12,7 @@ import scipy.linalg  # noqa: F401  # so that its BLAS is loaded, and so is limit
 import torch
 from threadpoolctl import ThreadpoolController
 
-from fitter.base import cluster
+from fitter.base import cluster, forked
 from fitter.base.errors import InputError
 
 Task = TypeVar("Task")
@@ -26,7 +26,7 @@ def no_progress(label: str, done: int, total: int) -> None:
 
 @cache
 def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(internal_api="openblas")
+    return ThreadpoolController().select(user_api="blas")
 
 
 @contextmanager
@@ -50,9 +50,38 @@ def _on_one_thread(function: Callable[[Task], Answer], task: Task) -> Answer:
         return function(task)
 
 
+def _local_count(cores: int | None, tasks: Sequence[object]) -> int:
+    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or usable or 1, len(tasks))
+
+
+def in_order(
+    function: Callable[[Task], Answer], tasks: Sequence[Task], cores: int | None
+) -> list[Answer]:
+    """The answers to a few short tasks: on several `cores` where processes can be forked."""
+    with one_thread():
+        if (count := _local_count(cores, tasks)) < 2 or not forked.can_fork():
+            return [function(task) for task in tasks]
+        places = range(len(tasks))
+        found = dict(forked.answers(lambda place: function(tasks[place]), places, count))
+    return [found[place] for place in places]
+
+
+def _on_threads(
+    work: Callable[[Task], Answer], tasks: Sequence[Task], count: int
+) -> Iterator[tuple[Task, Answer]]:
+    pool = ThreadPoolExecutor(count)
+    try:
+        pending = {pool.submit(work, task): task for task in tasks}
+        for future in as_completed(pending):
+            yield pending.pop(future), future.result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
 @dataclass(frozen=True)
 class Workers:
-    """Where tasks run: on `cores` local threads (all by default), or at a Dask `scheduler`.
+    """Where tasks run: on `cores` local cores (all by default), or at a Dask `scheduler`.
 
     >>> ensemble = fitter.train("card.toml", "runs/mine", workers=fitter.Workers(cores=1))
     """
@@ -78,23 +107,16 @@ class Workers:
             return
         if self.scheduler:
             yield from cluster.answers(self.scheduler, work, tasks)
-        elif self.cores == 1:
+        elif (count := _local_count(self.cores, tasks)) == 1:
             yield from ((task, work(task)) for task in tasks)
         else:
-            yield from self._on_threads(work, tasks)
+            # New threads inherit the last setting made, so the outermost holder restores it.
+            with one_thread():
+                yield from (forked.answers if forked.can_fork() else _on_threads)(
+                    work, tasks, count
+                )
 
-    def _on_threads(
-        self, work: Callable[[Task], Answer], tasks: Sequence[Task]
-    ) -> Iterator[tuple[Task, Answer]]:
-        usable = (
-            len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        )
-        # New threads inherit the last setting made, so the outermost holder restores it.
-        with one_thread():
-            pool = ThreadPoolExecutor(self.cores or usable)
-            try:
-                pending = {pool.submit(work, task): task for task in tasks}
-                for future in as_completed(pending):
-                    yield pending.pop(future), future.result()
-            finally:
-                pool.shutdown(wait=False, cancel_futures=True)
+
+def cores_of(workers: Workers | None) -> int | None:
+    """The local cores that a step may use; None is all."""
+    return workers.cores if workers else None

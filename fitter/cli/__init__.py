@@ -1,5 +1,7 @@
 """The command line. Commands import what they need when they run, so that it starts quickly."""
 
+import gc
+import importlib
 import os
 import sys
 import warnings
@@ -9,6 +11,8 @@ import typer
 
 from fitter.base.errors import InputError
 from fitter.cli import analysis, comparisons, data, evolve, studies
+
+_LONG_COMMANDS = ("run", "train", "fit", "report", "closure", "study", "forecast")
 
 app = typer.Typer(
     help="Measure alpha_s and the gluon's truncated moments from deep-inelastic data.",
@@ -59,8 +63,18 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     print(f"Warning: {message}", file=sys.stderr)
 
 
+def _load_libraries() -> None:
+    """Their half a million objects live to the end, so Python's collector need not visit them."""
+    gc.disable()
+    importlib.import_module("fitter.analysis")
+    gc.freeze()
+    gc.enable()
+
+
 def main() -> None:
     try:
+        if len(sys.argv) > 2 and sys.argv[1] in _LONG_COMMANDS and "--help" not in sys.argv:
+            _load_libraries()
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
             app()
@@ -68,8 +82,8 @@ def main() -> None:
         _fail(str(error))
     except OSError as error:
         _fail(f"{error.filename or 'output'}: {error.strerror}; fix that and repeat the command.")
-    except SystemExit as exit_:
-        if exit_.code == 130:
+    except (SystemExit, KeyboardInterrupt) as exit_:
+        if getattr(exit_, "code", 130) == 130:
             _fail("interrupted; the same command resumes the work.", 130)
         raise
 

@@ -1,5 +1,6 @@
 """The data's inverse covariance and its square root, without a points-by-points matrix."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,16 @@ from scipy.sparse.csgraph import connected_components
 from torch import Tensor
 
 from fitter.datasets.dataset import Dataset
+
+
+def source_groups(shifts: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+    """Ranges of rows that share no source, each with the columns of `shifts` that touch it."""
+    touched = shifts != 0
+    columns = np.flatnonzero(touched.any(0))
+    first, last = touched.argmax(0)[columns], len(shifts) - touched[::-1].argmax(0)[columns]
+    count, group_of = connected_components((first[:, None] < last) & (first < last[:, None]))
+    for here in group_of == np.arange(count)[:, None]:
+        yield slice(int(first[here].min()), int(last[here].max())), columns[here]
 
 
 class _Group(NamedTuple):
@@ -28,16 +39,9 @@ class Whitener:
 
     def __init__(self, dataset: Dataset) -> None:
         self._sigma = torch.tensor(dataset.uncorrelated)[:, None]
-        sources, touched = torch.tensor(dataset.shifts) / self._sigma, dataset.shifts != 0
-        self._groups = []
-        if not touched.any():
-            return
-        # Sources belong together if their ranges of rows overlap.
-        first, last = touched.argmax(0), len(dataset) - touched[::-1].argmax(0)
-        count, group_of = connected_components((first[:, None] < last) & (first < last[:, None]))
-        for here in group_of == np.arange(count)[:, None]:
-            rows = slice(first[here].min(), last[here].max())
-            own = sources[rows, torch.tensor(here)]
+        sources, self._groups = torch.tensor(dataset.shifts) / self._sigma, []
+        for rows, columns in source_groups(dataset.shifts):
+            own = sources[rows, torch.tensor(columns)]
             squares, vectors = torch.linalg.eigh(own.T @ own)
             self._groups.append(_Group(rows, own @ vectors, squares.clamp(min=0)))
 

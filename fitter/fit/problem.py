@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -151,7 +152,7 @@ def small_step(model: Model, alpha_s: Tensor) -> float:
 def least_squares(matrix: Tensor, target: Tensor) -> tuple[Tensor, Tensor]:
     """The best parameters and their chi2."""
     # The triangle of the matrix with the target as a last column holds both.
-    batch = torch.broadcast_shapes(matrix.shape[:-2], target.shape[:-1])
+    batch = np.broadcast_shapes(matrix.shape[:-2], target.shape[:-1])  # PyTorch's imports SymPy
     joined = torch.cat([matrix.expand(*batch, -1, -1), target.expand(*batch, -1)[..., None]], -1)
     size = matrix.shape[-1]
     r = torch.linalg.qr(joined, mode="r").R

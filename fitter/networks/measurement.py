@@ -10,6 +10,7 @@ from fitter.datasets.channels import channel_content
 from fitter.datasets.dataset import Dataset
 from fitter.datasets.target_mass import two_point_rule
 from fitter.networks.architecture import Architecture
+from fitter.networks.arrays import Array
 
 
 class Measurement:
@@ -23,9 +24,13 @@ class Measurement:
         numerator, denominator = channel_content(channels, dataset.target)
         reached = (numerator != 0) | (denominator != 0)
         last_channel = len(channels) - 1 - reached[::-1].argmax(0)
-        keys = np.vstack([last_channel, denominator.any(0), numerator, dataset.x, dataset.q2]).T
+        # A collider's sites come first, so that its many sources touch one short range.
+        kinds = last_channel, np.isnan(dataset.sqrt_s), denominator.any(0), numerator
         _, first, self.site_of_point = np.unique(
-            keys, axis=0, return_index=True, return_inverse=True
+            np.vstack([*kinds, dataset.x, dataset.q2]).T,
+            axis=0,
+            return_index=True,
+            return_inverse=True,
         )
         self.first_site = np.searchsorted(last_channel[first], range(len(channels))).tolist()
         self.numerator, self.denominator = numerator[:, first], denominator[:, first]
@@ -67,18 +72,17 @@ class Measurement:
 class Mixing:
     """A site's value n.F, or n.F / d.F for a ratio, from the channels F (..., channel, site)."""
 
-    def __init__(self, numerator: Tensor, denominator: Tensor) -> None:
+    def __init__(self, numerator: Array, denominator: Array) -> None:
         self._numerator, self._denominator = numerator, denominator
-        self._is_ratio = (denominator != 0).any(0)
-        # The quotient rule: d(n.F / d.F) / dF_c = sum over k of (n_c d_k - d_c n_k) F_k / (d.F)^2.
-        self._cross = numerator[:, None] * denominator - denominator[:, None] * numerator
+        self._is_plain = (denominator == 0).all(0)
 
-    def __call__(self, channels: Tensor) -> Tensor:
-        above = (self._numerator * channels).sum(-2)
-        return torch.where(self._is_ratio, above / (self._denominator * channels).sum(-2), above)
+    def _below(self, channels: Array) -> Array:
+        return (self._denominator * channels).sum(-2) + self._is_plain
 
-    def slopes(self, channels: Tensor) -> Tensor:
-        """d(value) / d(channel), in the shape of `channels`."""
-        below = (self._denominator * channels).sum(-2, keepdim=True)
-        of_ratio = (self._cross * channels[..., None, :, :]).sum(-2) / below.square()
-        return torch.where(self._is_ratio, of_ratio, self._numerator)
+    def __call__(self, channels: Array) -> Array:
+        return (self._numerator * channels).sum(-2) / self._below(channels)
+
+    def slopes(self, channels: Array) -> Array:
+        """d(value) / d(channel) by the quotient rule, in the shape of `channels`."""
+        above = self._numerator - self(channels)[..., None, :] * self._denominator
+        return above / self._below(channels)[..., None, :]

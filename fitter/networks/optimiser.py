@@ -6,10 +6,13 @@ of its weights from its own prior draw. Nothing mixes replicas, so one that fail
 
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from fitter.networks.architecture import Architecture
+from fitter.networks.arrays import Array, Arrays
+from fitter.networks.at_sites import NetworksAtSites
 from fitter.networks.measurement import Measurement, Mixing
 from fitter.networks.site_chi2 import SiteChi2
 
@@ -25,172 +28,142 @@ _WEAK_SOURCE = 0.1
 
 
 class _State(NamedTuple):
-    weights: Tensor
-    units: Tensor  # (replica, channel, hidden, node x site)
-    channels: Tensor  # (replica, channel, site)
-    residual: Tensor  # (replica, site), with the covariance's inverse applied
-    loss: Tensor
+    weights: Array  # (replica, channel, weight)
+    channels: Array  # (replica, channel, site)
+    whitened: Array  # the residuals (replica, site)
+    loss: Array
 
 
-class _Workspace(NamedTuple):
-    """Large arrays, kept from step to step: fresh ones cost more in page faults than in sums."""
+class _Sources(NamedTuple):
+    """A `SourceGroup` as a step needs it. `strong` is its basis times the strength."""
 
-    # These have the shape of the units u = tanh(z). A prime is a derivative along the step.
-    slopes: Tensor  # du/dz
-    weighted_slopes: Tensor  # du/dz times the unit's output weight
-    z_prime: Tensor
-    u_prime: Tensor
-    jacobian: Tensor  # (replica, channel, weight, site)
-    hessian: Tensor
-    lower: Tensor
+    sites: slice
+    basis: Array
+    strong: Array
+    for_root: Array
+    for_inverse: Array
+
+
+def _diagonals(matrices: Array) -> Array:
+    """A view that can be written to."""
+    return matrices.reshape(len(matrices), -1)[:, :: matrices.shape[-1] + 1]
 
 
 class Optimiser:
-    """Holds what all replicas of one data set share, in float32 on `device`."""
+    """For batches of `count` replicas of one data set. One thread may use it at a time."""
 
     def __init__(
-        self, architecture: Architecture, measurement: Measurement, chi2: SiteChi2, device: str
+        self,
+        architecture: Architecture,
+        measurement: Measurement,
+        chi2: SiteChi2,
+        count: int,
+        arrays: Arrays,
     ) -> None:
-        def moved(values: object) -> Tensor:
-            return torch.as_tensor(values).to(device, torch.float32).contiguous()
-
-        self._architecture, self._moved = architecture, moved
-        x, q2 = measurement.flat_nodes()
-        self._nodes = measurement.nodes.shape
-        self._inputs = moved(architecture.features(x, q2))
-        envelope = architecture.envelope(x).view(self._nodes)
-        self._rule = moved(envelope * torch.tensor(measurement.rule))
-        self._weighted_inputs = self._inputs.view(-1, *self._nodes) * self._rule
+        self._architecture, self._arrays, moved = architecture, arrays, arrays.moved
+        self._networks = [
+            NetworksAtSites(architecture, measurement, site, count, arrays)
+            for site in measurement.first_site
+        ]
         self._mixing = Mixing(moved(measurement.numerator), moved(measurement.denominator))
-        self._first_site = measurement.first_site
-        self._root, self._basis = moved(chi2.root), moved(chi2.basis)
-        self._has_many_sources = len(chi2.strength) > _MANY_SOURCES
-        strong = (chi2.strength**2 > _WEAK_SOURCE) | (not self._has_many_sources)
-        self._sources = moved((chi2.basis * chi2.strength)[:, strong])
-        self._shrink = moved(1 - (1 - chi2.strength**2).sqrt())
+        self._root, self._sources = moved(chi2.root), []
+        has_many = sum(len(group.strength) for group in chi2.groups) > _MANY_SOURCES
+        for sites, basis, strength in chi2.groups:
+            strong = (basis * strength)[:, strength**2 >= _WEAK_SOURCE * has_many]
+            parts = basis, strong, 1 - np.sqrt(1 - strength**2), strength**2
+            self._sources.append(_Sources(sites, *map(moved, parts)))
+        size = len(self._networks) * architecture.size
+        # Zero where a channel does not reach a site.
+        self._jacobian = arrays.zeros(count, size, len(chi2.root))
+        self._matrices, self._fresh, self._scratch = arrays.zeros(3, count, size, size)
 
-    def _whiten(self, values: Tensor) -> Tensor:
-        """The square root of the inverse covariance, applied to rows over sites."""
-        return values - (values @ self._basis * self._shrink) @ self._basis.T
+    def _weighted(self, values: Array, is_root: bool) -> Array:
+        """The inverse covariance or its square root, applied in place to rows over sites."""
+        for group in self._sources:
+            along = values[:, group.sites] @ group.basis
+            along *= group.for_root if is_root else group.for_inverse
+            values[:, group.sites] -= along @ group.basis.T
+        return values
 
-    def _at_sites(self, values: Tensor) -> Tensor:
-        return (values.unflatten(-1, self._nodes) * self._rule).sum(-2)
+    def _attempt(self, weights: Array, targets: Array, anchors: Array) -> _State:
+        channels = self._arrays.zeros(*weights.shape[:2], len(self._root))
+        for c, networks in enumerate(self._networks):
+            channels[:, c, networks.sites] = networks.attempt(weights[:, c])
+        whitened = self._weighted(self._root * self._mixing(channels) - targets, is_root=True)
+        loss = (whitened**2).sum(-1) + ((weights - anchors) ** 2).sum((-2, -1))
+        return _State(weights, channels, whitened, loss)
 
-    def _first_layer(self, weights: Tensor, out: Tensor) -> Tensor:
-        torch.mm(weights.flatten(0, -2), self._inputs, out=out.flatten(0, -2))
-        return out
+    def _update_matrices(self, weights: Array, sensitivity: Array, moved: np.ndarray) -> None:
+        """J C^-1 J^T of the replicas that have `moved`. After a failed step the old one holds."""
+        xp, size, count = self._arrays.library, self._architecture.size, len(moved)
+        jacobian, total, part = self._jacobian[:count], self._fresh[:count], self._scratch[:count]
+        starts = [networks.sites.start for networks in self._networks]
+        for c, networks in enumerate(self._networks):
+            own = jacobian[:, c * size : (c + 1) * size, networks.sites]
+            networks.jacobian(weights[:, c], sensitivity[:, c, networks.sites], moved, own)
+        reached = jacobian[:, :, starts[-1] :]
+        xp.matmul(reached, reached.mT, out=total)
+        for c in range(1, len(starts)):  # the sites that only the first c channels reach
+            reached = jacobian[:, : c * size, starts[c - 1] : starts[c]]
+            total[:, : c * size, : c * size] += reached @ reached.mT
+        diagonals = _diagonals(total)
+        diagonals *= 1 + _JITTER
+        for group in self._sources:
+            by_channel = []
+            for c, start in enumerate(starts):
+                if start < group.sites.stop:
+                    own = jacobian[:, c * size : (c + 1) * size, group.sites]
+                    skipped = max(start - group.sites.start, 0)
+                    by_channel.append(own[..., skipped:] @ group.strong[skipped:])
+            along, rows = xp.concatenate(by_channel, 1), slice(len(by_channel) * size)
+            total[:, rows, rows] -= xp.matmul(along, along.mT, out=part[:, rows, rows])
+        self._matrices[moved] = total
 
-    def _evaluate(self, weights: Tensor, targets: Tensor, anchors: Tensor, units: Tensor) -> _State:
-        first, output, constant = self._architecture.split(weights)
-        # tanh through the sigmoid, which is several times faster on CPUs.
-        self._first_layer(2 * first, units).sigmoid_().mul_(2).sub_(1)
-        channels = self._at_sites((output @ units)[..., 0, :] + constant)
-        predicted = self._root * self._mixing(channels)
-        whitened = self._whiten(predicted - targets)
-        loss = whitened.square().sum(-1) + (weights - anchors).square().sum((-2, -1))
-        return _State(weights, units, channels, self._whiten(whitened), loss)
-
-    def _jacobian(self, units: Tensor, slopes: Tensor, sensitivity: Tensor, out: Tensor) -> Tensor:
-        """d(root * prediction) / d(weights): (replica, channel x weight, site)."""
-        split = self._architecture.first_layer_size
-        first = out[:, :, :split].unflatten(2, (-1, self._architecture.hidden))
-        output = out[:, :, split:-1]
-        units, slopes = (part.unflatten(-1, self._nodes) for part in (units, slopes))
-        for node in range(self._nodes[0]):
-            inputs = (self._weighted_inputs[:, node] * sensitivity[:, :, None])[:, :, :, None]
-            rule = (self._rule[node] * sensitivity)[:, :, None]
-            for part, left, right in (
-                (first, slopes[:, :, None, :, node], inputs),
-                (output, units[:, :, :, node], rule),
-            ):
-                if node:
-                    part.addcmul_(left, right)
-                else:
-                    torch.mul(left, right, out=part)
-        out[:, :, -1] = self._rule.sum(0) * sensitivity
-        return out.flatten(1, 2)
-
-    def _along_sources(self, jacobian: Tensor) -> Tensor:
-        if not self._has_many_sources:
-            return jacobian @ self._sources
-        by_channel = jacobian.unflatten(1, (len(self._first_site), -1)).unbind(1)
-        pairs = zip(by_channel, self._first_site, strict=True)
-        return torch.cat([part[..., site:] @ self._sources[site:] for part, site in pairs], 1)
-
-    def _factorise(self, jacobian: Tensor, damping: Tensor, space: _Workspace) -> Tensor:
-        """The Cholesky factor of the damped Gauss-Newton matrix, built in its lower half only."""
-        size, hessian = self._architecture.size, space.hessian
-        for channel, site in enumerate(self._first_site):
-            start, end = channel * size, (channel + 1) * size
-            reached = jacobian[:, :end, site:]
-            hessian[:, start:end, :end] = reached[:, start:] @ reached.mT
-        hessian.diagonal(0, -2, -1).mul_(1 + _JITTER).add_(1 + damping[:, None])
-        along_sources = self._along_sources(jacobian)
-        hessian.baddbmm_(along_sources, along_sources.mT, alpha=-1)
-        status = torch.empty_like(damping, dtype=torch.int32)
-        torch.linalg.cholesky_ex(hessian.mT, upper=True, out=(space.lower.mT, status))
-        return space.lower
-
-    def _curvature_along(self, state: _State, step: Tensor, space: _Workspace) -> Tensor:
-        """The second derivative of each channel along `step`.
-
-        A network is c + sum of v u over its units, where u = tanh(z), and v and z are linear in
-        the weights. So its second derivative is the sum of 2 v' u' + v u'', with
-        u' = (1 - u^2) z' and u'' = -2 u u' z'.
-        """
-        _, v, _ = self._architecture.split(state.weights)
-        first_layer_step, v_prime, _ = self._architecture.split(step)
-        z_prime = self._first_layer(first_layer_step, space.z_prime)
-        u_prime = torch.mul(space.slopes, z_prime, out=space.u_prime)
-        minus_half_u_second = z_prime.mul_(u_prime).mul_(state.units)  # takes the place of z'
-        half = v_prime @ u_prime - v @ minus_half_u_second
-        return self._at_sites(2 * half[..., 0, :])
-
-    def _propose(
-        self, state: _State, anchors: Tensor, damping: Tensor, space: _Workspace
-    ) -> Tensor:
-        _, output, _ = self._architecture.split(state.weights)
-        torch.addcmul(damping.new_ones(()), state.units, state.units, value=-1, out=space.slopes)
+    def _propose(self, state: _State, anchors: Array, damping: Array, moved: np.ndarray) -> Array:
+        weights, channels = state.weights, list(enumerate(self._networks))
         sensitivity = self._root * self._mixing.slopes(state.channels)
-        slopes = torch.mul(space.slopes, output.mT, out=space.weighted_slopes)
-        jacobian = self._jacobian(state.units, slopes, sensitivity, space.jacobian)
-        lower = self._factorise(jacobian, damping, space)
+        if len(moved):
+            self._update_matrices(weights, sensitivity, moved)
+        self._scratch[:] = self._matrices
+        diagonals = _diagonals(self._scratch)
+        diagonals += 1 + damping[:, None]
+        solve = self._arrays.solver(self._scratch)
 
-        def descend(residual: Tensor, offset: Tensor | float) -> Tensor:
-            gradient = (residual[:, None] @ jacobian.mT).mT + offset
-            half = torch.linalg.solve_triangular(lower, gradient, upper=False)
-            return -torch.linalg.solve_triangular(lower.mT, half, upper=True).reshape(anchors.shape)
+        def descend(residual: Array, offset: Array) -> Array:
+            by_site = sensitivity * residual[:, None]
+            parts = [n.gradient(weights[:, c], by_site[:, c, n.sites]) for c, n in channels]
+            gradient = self._arrays.library.stack(parts, 1) + offset
+            return -solve(gradient.reshape(len(weights), -1)).reshape(weights.shape)
 
-        velocity = descend(state.residual, (state.weights - anchors).flatten(1)[..., None])
-        bend = (sensitivity * self._curvature_along(state, velocity, space)).sum(-2)
-        return state.weights + velocity + descend(self._whiten(self._whiten(bend)), 0.0) / 2
+        velocity = descend(self._weighted(1 * state.whitened, is_root=True), weights - anchors)
+        bend = self._arrays.zeros(*state.whitened.shape)
+        for c, n in channels:
+            bend[:, n.sites] += sensitivity[:, c, n.sites] * n.bend(weights[:, c], velocity[:, c])
+        return weights + velocity + descend(self._weighted(bend, is_root=False), 0.0) / 2
 
-    @torch.no_grad()
-    def minimise(self, targets: Tensor, anchors: Tensor, steps: int) -> tuple[Tensor, Tensor]:
+    @np.errstate(all="ignore")  # a step that overflows is refused like any other bad one
+    def minimise(self, targets: Array, anchors: Tensor, steps: int) -> tuple[Tensor, Tensor]:
         """Each replica's best weights, and its loss at the start and after every step."""
-        targets, anchors = self._moved(targets), self._moved(anchors)
-        count, channels, size = anchors.shape
-        shape = count, channels, self._architecture.hidden, self._inputs.shape[1]
-        slopes, weighted_slopes, z_prime, u_prime = anchors.new_empty(4, *shape)
-        hessian, lower = anchors.new_zeros(2, count, channels * size, channels * size)
-        jacobian = anchors.new_empty(*anchors.shape, self._nodes[1])
-        space = _Workspace(slopes, weighted_slopes, z_prime, u_prime, jacobian, hessian, lower)
+        arrays = self._arrays
         # Start with flat outputs and a positive first channel, which keeps d/p off its pole.
         start = anchors.clone()
         start[..., self._architecture.first_layer_size :] = 0
         start[:, 0, -1] = 1
-        state = self._evaluate(start, targets, anchors, anchors.new_empty(shape))
-        spare, losses = anchors.new_empty(shape), [state.loss]
-        damping = anchors.new_full((count,), _FIRST_DAMPING)
+        given = arrays.moved(targets), arrays.moved(anchors.numpy())
+        state = self._attempt(arrays.moved(start.numpy()), *given)
+        losses = [arrays.on_host(state.loss)]
+        damping, better = np.full(len(start), _FIRST_DAMPING), np.ones(len(start), dtype=bool)
         for _ in range(steps):
-            proposal = self._propose(state, anchors, damping, space)
-            trial = self._evaluate(proposal, targets, anchors, spare)
-            better = trial.loss < state.loss  # false for NaN
-            damping *= torch.where(better, _DAMPING_AFTER_SUCCESS, _DAMPING_AFTER_FAILURE)
-            damping.clamp_(*_DAMPING_RANGE)
-            for replica in (~better).nonzero()[:, 0].tolist():
-                for new, old in zip(trial, state, strict=True):
-                    new[replica] = old[replica]
-            state, spare = trial, state.units
-            losses.append(state.loss)
-        return state.weights.cpu(), torch.stack(losses, 1).cpu()
+            for networks in self._networks:
+                networks.accept(np.flatnonzero(~better))
+            proposal = self._propose(state, given[1], arrays.moved(damping), np.flatnonzero(better))
+            trial = self._attempt(proposal, *given)
+            better = arrays.on_host(trial.loss) < losses[-1]  # false for NaN
+            damping *= np.where(better, _DAMPING_AFTER_SUCCESS, _DAMPING_AFTER_FAILURE)
+            damping = damping.clip(*_DAMPING_RANGE)
+            refused = np.flatnonzero(~better)
+            for new, old in zip(trial, state, strict=True):
+                new[refused] = old[refused]
+            state = trial
+            losses.append(arrays.on_host(state.loss))
+        return torch.tensor(arrays.on_host(state.weights)), torch.tensor(np.stack(losses, 1))

@@ -10,6 +10,7 @@ from fitter.card.settings import NetworkSettings
 from fitter.datasets.dataset import Dataset
 from fitter.datasets.replicas import Purpose, pulls, rescaled, stream
 from fitter.networks.architecture import Architecture
+from fitter.networks.arrays import arrays_on
 from fitter.networks.measurement import Measurement
 from fitter.networks.noise import ReplicaNoise
 from fitter.networks.optimiser import Optimiser
@@ -53,7 +54,8 @@ class Trainer:
         return torch.tensor(np.array([generator.standard_normal(shape) for generator in streams]))
 
     def fit(self, values: np.ndarray, anchors: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-        optimiser = Optimiser(self.architecture, self.measurement, self.chi2, self.settings.device)
+        arrays = arrays_on(self.settings.device)
+        optimiser = Optimiser(self.architecture, self.measurement, self.chi2, len(values), arrays)
         return optimiser.minimise(self.chi2.targets(values), anchors, self.settings.steps)
 
     def chi2_of(self, weights: torch.Tensor) -> np.ndarray:

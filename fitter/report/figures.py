@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator
 
@@ -16,6 +17,7 @@ from fitter.store.files import write_bytes, write_text
 # Okabe and Ito's colours, which stay apart under colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 _MARKERS = "os^vD"
+_DPI = 130
 ALPHA_S = r"$\alpha_s(M_Z)$"
 Q2 = r"$Q^2$ (GeV$^2$)"
 
@@ -33,6 +35,7 @@ class Plot:
 
 def canvas(columns: int = 1, height: float = 4.0, width: float = 0.0) -> tuple[Figure, list[Axes]]:
     figure = Figure(figsize=(width or 4.0 * columns + 1.5, height))
+    FigureCanvasAgg(figure)  # without one, each text that is measured makes a renderer of its own
     # The PDF reuses the PNG's layout, and its text can be a little wider.
     figure.set_layout_engine("constrained", w_pad=0.12)
     return figure, [figure.add_subplot(1, columns, k + 1) for k in range(columns)]
@@ -95,8 +98,12 @@ def save_figure(plot: Plot, folder: Path, with_png: bool = False) -> str:
     """Write the PDF and the CSV, and return the figure as a data URI."""
     _plain_log_ticks(plot.figure)
     pdf, png = io.BytesIO(), io.BytesIO()
-    plot.figure.savefig(png, format="png", dpi=130, pil_kwargs={"compress_level": 3})
-    plot.figure.set_layout_engine("none")  # laying out again would double the time
+    # While a figure has a layout engine, every saving draws it twice and lays it out anew.
+    plot.figure.set_dpi(_DPI)
+    if engine := plot.figure.get_layout_engine():
+        engine.execute(plot.figure)
+    plot.figure.set_layout_engine(None)
+    plot.figure.savefig(png, format="png", dpi=_DPI, pil_kwargs={"compress_level": 3})
     plot.figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     write_bytes(folder / f"{plot.name}.pdf", pdf.getvalue())
     write_text(folder / f"{plot.name}.csv", csv_text(plot.numbers))

@@ -1,14 +1,16 @@
 """report.html: one self-contained page, with each figure also saved as PDF and CSV."""
 
 import warnings
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from functools import partial
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
-from fitter.base.parallel import one_thread
+from fitter.base.parallel import in_order, one_thread
 from fitter.card.file import card_text
 from fitter.datasets.binning import panels
 from fitter.datasets.catalogue import catalogue_name, entries
@@ -27,43 +29,45 @@ from fitter.report.scaling_figures import scaling_violations
 from fitter.report.spin_figures import g1_against_x
 from fitter.store.files import write_text
 
+Drawing = Callable[[], Plot]
 
-def _result_plots(run: FinishedRun) -> Iterator[Plot]:
+
+def _result_plots(run: FinishedRun) -> Iterator[Drawing]:
     result = run.result
     if run.curves and run.curves["gluon"]:
-        yield moment_figures.gluon(result, run.curves["gluon"], run.pdf_sets)
+        yield partial(moment_figures.gluon, result, run.curves["gluon"], run.pdf_sets)
     if not result.alpha_s_mz["fixed"]:
-        yield comparison_figures.among_published(result, run.study)
+        yield partial(comparison_figures.among_published, result, run.study)
     if run.ensemble and result.points_fit:
-        yield comparison_figures.two_fits(result)
+        yield partial(comparison_figures.two_fits, result)
 
 
-def _data_plots(run: FinishedRun) -> Iterator[Plot]:
-    yield data_figures.coverage(run.dataset, run.result)
+def _data_plots(run: FinishedRun) -> Iterator[Drawing]:
+    yield partial(data_figures.coverage, run.dataset, run.result)
     if run.card.theory.polarised and run.curves:
-        yield g1_against_x(run.dataset, run.curves["points"])
-    yield from (scaling_violations(run, panel) for panel in panels(run.dataset))
-    yield data_figures.chi2_and_pulls(run.result)
+        yield partial(g1_against_x, run.dataset, run.curves["points"])
+    yield from (partial(scaling_violations, run, panel) for panel in panels(run.dataset))
+    yield partial(data_figures.chi2_and_pulls, run.result)
 
 
-def _fit_plots(run: FinishedRun) -> Iterator[Plot]:
+def _fit_plots(run: FinishedRun) -> Iterator[Drawing]:
     result = run.result
     if run.ensemble:
-        yield moment_figures.moments(result, run.curves["evolution"] if run.curves else [])
+        yield partial(moment_figures.moments, result, run.curves["evolution"] if run.curves else [])
     if not result.alpha_s_mz["fixed"]:
-        yield fit_figures.profile(result)
+        yield partial(fit_figures.profile, result)
         if result.gluon_moments:
-            yield fit_figures.contour(result)
-    yield fit_figures.replicas(result)
+            yield partial(fit_figures.contour, result)
+    yield partial(fit_figures.replicas, result)
     if result.higher_twist:
-        yield moment_figures.higher_twist(result)
+        yield partial(moment_figures.higher_twist, result)
 
 
-def _study_plots(study: dict[str, Any]) -> Iterator[Plot]:
+def _study_plots(study: dict[str, Any]) -> Iterator[Drawing]:
     if study["variations"]:
-        yield study_figures.forest(study)
+        yield partial(study_figures.forest, study)
     if "chi2_by_experiment" in study:
-        yield study_figures.pulling(study["chi2_by_experiment"])
+        yield partial(study_figures.pulling, study["chi2_by_experiment"])
 
 
 def _citations(run: FinishedRun) -> list[tuple[str, str]]:
@@ -73,26 +77,40 @@ def _citations(run: FinishedRun) -> list[tuple[str, str]]:
     ]
 
 
-def write_page(run: FinishedRun, folder: Path) -> Path:
-    def shown(plots: Any) -> list[dict[str, Any]]:
-        # Only the picture is kept, so that figures need not all be in memory at once.
-        return [
-            {"name": plot.name, "title": plot.title, "caption": plot.caption}
-            | {"width": plot.figure.get_figwidth(), "uri": save_figure(plot, folder / "figures")}
-            for plot in plots
-        ]
+def _pictures(run: FinishedRun, folder: Path, cores: int | None) -> dict[str, list[dict[str, Any]]]:
+    """Draw and save the figures. Only their pictures are kept, by section of the page."""
+    sections = {"data": _data_plots(run), "result": _result_plots(run), "fit": _fit_plots(run)}
+    if run.study:
+        sections["study"] = _study_plots(run.study)
+    drawings = [(section, draw) for section, found in sections.items() for draw in found]
+    if run.closure_test and run.closure_test["statistics"]:
+        drawings.append(("closure", partial(study_figures.closure_test_pulls, run.closure_test)))
 
+    def shown(draw: Drawing) -> dict[str, Any]:
+        plot = draw()
+        picture = {"width": plot.figure.get_figwidth(), "uri": save_figure(plot, folder)}
+        return {"name": plot.name, "title": plot.title, "caption": plot.caption} | picture
+
+    pictures = defaultdict(list)
+    finished = in_order(shown, [draw for _, draw in drawings], cores)
+    for (section, _), picture in zip(drawings, finished, strict=True):
+        pictures[section].append(picture)
+    return pictures
+
+
+def write_page(run: FinishedRun, folder: Path, cores: int | None) -> Path:
     result = run.result
     with one_thread(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a script that the font lacks
+        pictures = _pictures(run, folder / "figures", cores)
         context: dict[str, Any] = {
             "name": folder.resolve().name,
             "result": result,
             "goodness": goodness_of_fit(result.chi2, result.expected_chi2),
             "is_old": run.curves is None,
-            "result_plots": shown(_result_plots(run)),
-            "data_plots": shown(_data_plots(run)),
-            "fit_plots": shown(_fit_plots(run)),
+            "result_plots": pictures["result"],
+            "data_plots": pictures["data"],
+            "fit_plots": pictures["fit"],
             "sets": tables.set_tables(result),
             "pdf_sets": tables.pdf_tables(result, run.pdf_sets),
             "breakdown": tables.breakdown_tables(result.chi2_breakdown),
@@ -108,13 +126,12 @@ def write_page(run: FinishedRun, folder: Path) -> Path:
                 "headline": tables.study_headline(study),
                 "remarks": tables.study_remarks(study),
                 "tables": tables.study_tables(study),
-                "plots": shown(_study_plots(study)),
+                "plots": pictures["study"],
             }
         if test := run.closure_test:
-            plots = [study_figures.closure_test_pulls(test)] if test["statistics"] else []
             context["closure_test"] = {
                 "tables": tables.closure_test_tables(test),
-                "plots": shown(plots),
+                "plots": pictures["closure"],
             }
         environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
         template = environment.from_string(
