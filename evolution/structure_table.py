@@ -1,7 +1,7 @@
 """Neutral-current structure functions at points, from partons by flavour."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import Literal
@@ -16,6 +16,7 @@ from evolution.electroweak import DOWN_TYPE, UP_TYPE, neutral_current_weight, ph
 from evolution.errors import EvolutionError
 from evolution.flavours import initial_partons
 from evolution.operators import Shapes, initial_scale
+from evolution.point_reader import PointReader
 from evolution.projected import Projection, root_for
 from evolution.quadrature import Array
 from evolution.scale_grid import flavours_at, regions
@@ -25,7 +26,6 @@ from evolution.theory import Theory, require_one_of
 Points = float | Sequence[float] | Sequence[Sequence[float]] | np.ndarray | Tensor
 
 _ROUNDING = 1e-12  # by which a point may overstep the table's range
-_POINTS_AT_ONCE = 1024
 
 
 class StructureFunctionTable:
@@ -57,7 +57,7 @@ class StructureFunctionTable:
         _check_request(self._x_min, self._q2_min, self._q2_max)
         alpha_s = torch.as_tensor(theory.alpha_s, dtype=torch.float64)
         self._theory = theory = replace(theory, alpha_s=alpha_s.reshape(-1))
-        self._basis = basis = _basis(self._x_min)
+        basis = _basis(self._x_min)
         q2_from = initial_scale(q2_from)
         start, batch = initial_partons(
             basis, partons, q2_from, theory.active_flavours(q2_from), alpha_s.numel()
@@ -96,23 +96,19 @@ class StructureFunctionTable:
         nodes, scales, node_weights = _as_points(x, q2, weights)
         nodes = _within("x", nodes, self._x_min, 1.0)
         scales = _within("q2", scales, self._q2_min, self._q2_max)
-        in_x = self._basis.summed_interpolation(nodes, node_weights)
-        flavours = np.array([flavours_at(self._theory, scale) for scale in scales.tolist()])
+        in_x = _basis(self._x_min).summed_interpolation(nodes, node_weights)
+        distinct, place_of_point = np.unique(scales, return_inverse=True)
+        flavours = np.array([flavours_at(self._theory, scale) for scale in distinct.tolist()])
         values, places = [], []
         for region, states in self._states.items():
-            if not len(here := np.flatnonzero(flavours == region.nf)):
+            if not len(here := np.flatnonzero(flavours[place_of_point] == region.nf)):
                 continue
-            # Each channel is now (coupling x batch, node x component).
-            up, down, isospin = states[function].flatten(3).flatten(1, 2)
+            up, down, isospin = states[function].flatten(1, 2)
             if target == "n":
                 up, down = up - isospin, down + isospin
-            for block in np.array_split(here, math.ceil(len(here) / _POINTS_AT_ONCE)):
-                rows = region.interpolation(scales[block])[:, :, None] * in_x[block, None, :]
-                columns = torch.from_numpy(rows).flatten(1).T
-                values.append(
-                    self._weighted(function, up, down, columns, scales[block], z_exchange)
-                )
-                places.append(block)
+            read = PointReader(region.interpolation(scales[here]), in_x[here], scales[here])
+            values.append(self._weighted(function, up, down, read, scales[here], z_exchange))
+            places.append(here)
         return torch.cat(values, -1)[:, np.concatenate(places).argsort()].reshape(*self._shape, -1)
 
     def _weighted(
@@ -120,19 +116,19 @@ class StructureFunctionTable:
         function: Function,
         up: Tensor,
         down: Tensor,
-        interpolation: Tensor,
+        read: Callable[[Tensor], Tensor],
         q2: Array,
         z_exchange: bool,
     ) -> Tensor:
         """The two types of quark at the points, summed with their electroweak weights."""
         if not z_exchange:  # constant weights, so one interpolation does
             e2_up, e2_down = (photon_weight(function, quark) for quark in (UP_TYPE, DOWN_TYPE))
-            return (e2_up * up).add(down, alpha=e2_down) @ interpolation
+            return read((e2_up * up).add(down, alpha=e2_down))
         w_up, w_down = (
             torch.from_numpy(neutral_current_weight(function, quark, q2, self._theory.sin2_theta_w))
             for quark in (UP_TYPE, DOWN_TYPE)
         )
-        return w_up * (up @ interpolation) + w_down * (down @ interpolation)
+        return w_up * read(up) + w_down * read(down)
 
 
 def neutral_current(

@@ -20,7 +20,13 @@ from fitter.datasets.replicas import rescaled
 from fitter.fit.at_points import fit_points, for_networks
 from fitter.fit.drawn import curves_of
 from fitter.fit.moments_fit import fit_moments
-from fitter.fit.plan import check_replicas, plan_moments_fit, plan_points_fit
+from fitter.fit.plan import (
+    check_replicas,
+    model_beside,
+    plan_moments_fit,
+    plan_points_fit,
+    tabulate,
+)
 from fitter.fit.points_fit import points_result
 from fitter.fit.result import Result
 from fitter.fit.solution import Fitted
@@ -70,11 +76,12 @@ def check_analysis(dataset: Dataset, card: Card, workers: Workers | None = None)
         PdfSet(Path(path)).check_for(card.theory.polarised)
     with one_thread(), torch.no_grad():
         if card.fit.method == "points":
-            plan_points_fit(dataset, card.theory, card.fit)
-            return
+            model = plan_points_fit(dataset, card.theory, card.fit)
+            return tabulate(model, dataset, None, cores_of(workers))
         prediction = check_training(dataset, card, workers)
         check_replicas(card.networks.replicas, prediction.windows, card.moments.covariance)
-        prediction.prepare()
+        model = model_beside(prediction.windows, dataset, card.theory, card.fit)
+        return tabulate(model, dataset, prediction, cores_of(workers))
 
 
 def _store(dataset: Dataset, card: Card, folder: Path | None) -> ChunkStore:
@@ -139,13 +146,13 @@ def _train_in(
     return _completed(borrowed | own, store, dataset, card, workers, progress)
 
 
-def fit(card: Card, dataset: Dataset, ensemble: Ensemble | None) -> Fitted:
+def fit(card: Card, dataset: Dataset, ensemble: Ensemble | None, cores: int | None = 1) -> Fitted:
     """The card's fit: of the `ensemble` if there is one, and otherwise of the points."""
     if card.fit.method == "points":
         data = dataset if ensemble is None else ensemble.dataset
         return points_result(data, card.theory, card.fit, is_scaled=ensemble is not None)
     assert ensemble is not None
-    return fit_moments(ensemble, card.theory, card.moments, card.fit)
+    return fit_moments(ensemble, card.theory, card.moments, card.fit, cores)
 
 
 def _analyse_in(
@@ -162,14 +169,14 @@ def _analyse_in(
     if card.fit.method == "moments":
         ensemble = _train_in(folder, card, uncut, workers, progress, source)
     announce("Fitting")
-    fitted = fit(card, cut(uncut, card), ensemble)
+    fitted = fit(card, cut(uncut, card), ensemble, cores_of(workers))
     fitted.result.warnings.extend(remarks)
     if fitted.moments is None:
         record(folder, card, uncut)
     else:
         labels = {"labels": fitted.moments.labels.to_dict("list")}
         write_arrays(folder.moments, {"replicas": fitted.moments.replicas.numpy()}, labels)
-    folder.write("curves.json", curves_of(fitted, ensemble))
+    folder.write("curves.json", curves_of(fitted, ensemble, cores_of(workers)))
     write_arrays(folder.influence, *fitted.influence.packed())
     folder.write("result.json", fitted.result.as_dict())
     return fitted, ensemble
@@ -242,7 +249,8 @@ def analyse(
 ) -> Fitted:
     """The whole analysis of a `dataset` that is already cut, with nothing stored."""
     trains = card.fit.method == "moments"
-    return fit(card, dataset, train_in_memory(dataset, card, workers, progress) if trains else None)
+    ensemble = train_in_memory(dataset, card, workers, progress) if trains else None
+    return fit(card, dataset, ensemble, cores_of(workers))
 
 
 def needs_training(key: str, card: Card) -> bool:

@@ -12,8 +12,9 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures import Future, ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import torch
@@ -59,20 +60,24 @@ def _answer(index: int) -> bytes:
     return pickle.dumps((answer, [warning.message for warning in caught]))
 
 
-def answers(
+def _collected(pending: dict[Future[bytes], Task]) -> Iterator[tuple[Task, Any]]:
+    for future in as_completed(pending):
+        answer, caught = pickle.loads(future.result())
+        for warning in caught:
+            warnings.warn(warning, stacklevel=2)
+        yield pending.pop(future), answer
+
+
+@contextmanager
+def started(
     work: Callable[[Task], Answer], tasks: Sequence[Task], count: int
-) -> Iterator[tuple[Task, Answer]]:
-    """Each task with its answer as they finish, from `count` copies. Warnings are passed on."""
+) -> Iterator[Iterator[tuple[Task, Answer]]]:
+    """Each task with its answer as they finish, from `count` copies that end with the block."""
     lifeline, held_end = os.pipe()
     context = multiprocessing.get_context("fork")
     pool = ProcessPoolExecutor(count, context, _start, ((work, tasks), lifeline, held_end))
     try:
-        pending = {pool.submit(_answer, index): task for index, task in enumerate(tasks)}
-        for future in as_completed(pending):
-            answer, caught = pickle.loads(future.result())
-            for warning in caught:
-                warnings.warn(warning, stacklevel=2)
-            yield pending.pop(future), answer
+        yield _collected({pool.submit(_answer, index): task for index, task in enumerate(tasks)})
     except BrokenProcessPool:
         raise InputError(
             "a worker process was killed, perhaps for lack of memory; repeat the command with "

@@ -62,19 +62,29 @@ def in_order(
     with one_thread():
         if (count := _local_count(cores, tasks)) < 2 or not forked.can_fork():
             return [function(task) for task in tasks]
-        places = range(len(tasks))
-        found = dict(forked.answers(lambda place: function(tasks[place]), places, count))
-    return [found[place] for place in places]
+        with forked.started(lambda k: function(tasks[k]), range(len(tasks)), count) as answers:
+            return [answer for _, answer in sorted(answers, key=lambda pair: pair[0])]
 
 
+def alongside(own: Callable[[], None], other: Callable[[], Answer], cores: int | None) -> Answer:
+    """The answer of `other`, from a second core if possible, while `own` runs in this process."""
+    with one_thread():
+        if _local_count(cores, (own, other)) < 2 or not forked.can_fork():
+            own()
+            return other()
+        with forked.started(lambda _: other(), [None], 1) as answers:
+            own()
+            return next(answers)[1]
+
+
+@contextmanager
 def _on_threads(
     work: Callable[[Task], Answer], tasks: Sequence[Task], count: int
-) -> Iterator[tuple[Task, Answer]]:
+) -> Iterator[Iterator[tuple[Task, Answer]]]:
     pool = ThreadPoolExecutor(count)
     try:
         pending = {pool.submit(work, task): task for task in tasks}
-        for future in as_completed(pending):
-            yield pending.pop(future), future.result()
+        yield ((pending.pop(future), future.result()) for future in as_completed(pending))
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
 
@@ -110,11 +120,10 @@ class Workers:
         elif (count := _local_count(self.cores, tasks)) == 1:
             yield from ((task, work(task)) for task in tasks)
         else:
+            started = forked.started if forked.can_fork() else _on_threads
             # New threads inherit the last setting made, so the outermost holder restores it.
-            with one_thread():
-                yield from (forked.answers if forked.can_fork() else _on_threads)(
-                    work, tasks, count
-                )
+            with one_thread(), started(work, tasks, count) as answers:
+                yield from answers
 
 
 def cores_of(workers: Workers | None) -> int | None:

@@ -3,7 +3,9 @@
 import os
 import re
 from collections import Counter
+from copy import deepcopy
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -127,9 +129,18 @@ def assemble(settings: DataSettings) -> Dataset:
     return dataset
 
 
+@lru_cache(maxsize=2)
+def _named_sets(sets: tuple[SetSettings, ...], join: tuple[Any, ...]) -> Dataset:
+    """Unlike files, these cannot change between calls."""
+    return assemble(DataSettings(sets=sets, join=join))
+
+
 def uncut_data(settings: DataSettings, theory: TheorySettings) -> Dataset:
     """Every point of the card's sets, as this theory can take them."""
-    dataset = assemble(settings)
+    is_named = all(map(_is_named, settings.sets))
+    dataset = (
+        deepcopy(_named_sets(settings.sets, settings.join)) if is_named else assemble(settings)
+    )
     return dataset if by_flavour(theory) else as_fixed_target(dataset)
 
 

@@ -12,6 +12,7 @@ from fitter.card.set_names import catalogue_files
 from fitter.datasets import nnpdf
 from fitter.datasets.dataset import PROTON_MASS, Dataset, Source
 from fitter.datasets.longitudinal import cross_section_over_f2, r1990
+from fitter.datasets.medians import median
 
 Entry = dict[str, Any]
 
@@ -90,6 +91,7 @@ def load_named(name: str) -> Dataset:
         notes=[f"{name}: {note}" for note in entry.get("notes", ())],
         **{key: entry[key] for key in ("target", "observable", "experiment")},
     )
+    sources, shifts = [], [dataset.shifts]
     for (key, treatment, kind), shift in zip(raw.definitions, raw.errors.T, strict=True):
         if kind == "UNCORR" or key in entry.get("drop", ()) or not shift.any():
             continue
@@ -98,7 +100,9 @@ def load_named(name: str) -> Dataset:
         if treatment == "MULT" or entry.get("published_in_percent"):
             norm = treatment == "MULT" and is_normalisation(shift, raw.value)
             source = replace(source, kind="normalisation" if norm else "percent")
-        dataset = dataset.with_source(source, shift)
+        sources.append(source)
+        shifts.append(shift)
+    dataset = replace(dataset, sources=tuple(sources), shifts=np.column_stack(shifts))
     for added in entry.get("add", ()):
         label = added["name"] if added.get("shared") else f"{name}:{added['name']}"
         percent = _added_percent(added, dataset, entry.get("beams", ()))
@@ -116,8 +120,8 @@ def is_normalisation(shift: np.ndarray, value: np.ndarray) -> bool:
     fraction = np.abs(shift[touched] / value[touched])
     if len(fraction) < 2:
         return False
-    spread = np.abs(fraction / np.median(fraction) - 1)
-    return bool(np.median(spread) < 1e-3 and np.quantile(spread, 0.9) < 0.05)
+    spread = np.abs(fraction / median(fraction) - 1)
+    return bool(median(spread) < 1e-3 and np.quantile(spread, 0.9) < 0.05)
 
 
 def _by_x(pairs: list[list[float]], x: np.ndarray, elsewhere: np.ndarray) -> np.ndarray:
@@ -173,6 +177,7 @@ def with_deuteron_uncertainty(dataset: Dataset, is_required: bool) -> Dataset:
                     "that set its own correlated columns."
                 )
             dataset = dataset.with_note(f"{name}: no nuclear uncertainty is known or added.")
-    for label, shift in columns.items():
-        dataset = dataset.with_source(Source(label), shift)
-    return dataset
+    sources = (*dataset.sources, *map(Source, columns))
+    return replace(
+        dataset, sources=sources, shifts=np.column_stack([dataset.shifts, *columns.values()])
+    )

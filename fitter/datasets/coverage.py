@@ -16,25 +16,28 @@ class Coverage:
     """The convex hull of each target's points in (ln x, ln Q2)."""
 
     def __init__(self, dataset: Dataset) -> None:
-        self._edges: dict[str, np.ndarray] = {}
+        self._edges: dict[str, list[list[float]]] = {}
         for target in dict.fromkeys(dataset.target.tolist()):
             here = dataset.target == target
             try:
                 hull = ConvexHull(np.log([dataset.x[here], dataset.q2[here]]).T)
             except QhullError:  # points on one line cover no area
                 continue
-            self._edges[target] = hull.equations
+            self._edges[target] = hull.equations.tolist()
         self._grid = np.geomspace(dataset.q2.min(), dataset.q2.max(), 200).tolist()
         self._widths: dict[str, dict[float, float]] = {}
 
     def _direct(self, target: str, q2: float) -> Interval | None:
-        slope, per_log_q2, offset = self._edges[target].T
-        room = 1e-9 - offset - per_log_q2 * np.log(q2)
-        left, right, flat = slope < -1e-9, slope > 1e-9, np.abs(slope) <= 1e-9
-        low, high = (room[left] / slope[left]).max(), (room[right] / slope[right]).min()
-        if low > high or (room[flat] < 0).any():
-            return None
-        return float(np.exp(low)), float(np.exp(high))
+        low, high, log_q2 = -math.inf, math.inf, float(np.log(q2))
+        for slope, per_log_q2, offset in self._edges[target]:
+            room = 1e-9 - offset - per_log_q2 * log_q2
+            if slope < -1e-9:
+                low = max(low, room / slope)
+            elif slope > 1e-9:
+                high = min(high, room / slope)
+            elif room < 0:
+                return None
+        return None if low > high else (float(np.exp(low)), float(np.exp(high)))
 
     def window(self, name: str, q2: float) -> Interval | None:
         """The x range in which a channel or a target is known at `q2`.

@@ -68,10 +68,10 @@ class Whitener:
         return self._shrunk(columns / self._sigma, False) / self._sigma
 
     def gram(self, columns: Tensor) -> Tensor:
-        """J^T C^-1 J for J = `columns` (..., point, column)."""
-        scaled = columns / self._sigma
-        total = scaled.mT @ scaled
+        """J^T C^-1 J for J = `columns` (point, column). NumPy computes only half of A^T A."""
+        scaled = (columns / self._sigma).numpy()
+        total = scaled.T @ scaled
         for rows, directions, strengths in self._groups:
-            along = directions.T @ scaled[..., rows, :] / (1 + strengths).sqrt()[:, None]
-            total -= along.mT @ along
-        return total
+            along = directions.numpy().T @ scaled[rows] / np.sqrt(1 + strengths.numpy())[:, None]
+            total -= along.T @ along
+        return torch.from_numpy(total)

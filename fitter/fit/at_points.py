@@ -37,8 +37,10 @@ def _as_state(point: Tensor, model: Model) -> State:
 
 def _problem(model: Model, tangent: Tangent, dataset: Dataset, whiten: Whitener) -> Problem:
     """The fit near the tangent's state, with one row per point."""
-    blocks = tuple(replace(block, columns=whiten(block.columns)) for block in tangent.blocks)
-    data = whiten((torch.tensor(dataset.value) - tangent.offset)[:, None])[:, 0]
+    data = (torch.tensor(dataset.value) - tangent.offset)[:, None]
+    parts = [data, *(block.columns for block in tangent.blocks)]
+    data, *columns = whiten(torch.cat(parts, 1)).split([part.shape[1] for part in parts], 1)
+    blocks = tuple(replace(b, columns=c) for b, c in zip(tangent.blocks, columns, strict=True))
     known: dict[float, Tensor] = {}
 
     def partons(alpha_s: Tensor) -> Tensor:
@@ -48,14 +50,17 @@ def _problem(model: Model, tangent: Tangent, dataset: Dataset, whiten: Whitener)
             known[key] = whiten(tangent.partons(alpha_s))
         return known[key]
 
-    return Problem(model, partons, blocks, data, len(dataset))
+    def of_partons(alpha_s: Tensor, parameters: Tensor) -> Tensor:
+        return whiten(tangent.partons(alpha_s) @ parameters[:, None])[:, 0]
+
+    return Problem(model, partons, blocks, data[:, 0], len(dataset), of_partons=of_partons)
 
 
 def _descend(
-    prediction: PointPrediction, dataset: Dataset, state: State, steps: int
+    prediction: PointPrediction, dataset: Dataset, whiten: Whitener, state: State, steps: int
 ) -> tuple[State, bool]:
     """The state after at most so many steps, and whether it has settled."""
-    model, whiten = prediction.model, Whitener(dataset)
+    model = prediction.model
     low, high = model.range
     trust, last_step = 1.0, 0.0
     for _ in range(steps):
@@ -90,16 +95,13 @@ class PointsFit:
 
     prediction: PointPrediction
     dataset: Dataset
+    whitener: Whitener
     state: State
     has_settled: bool
 
     @cached_property
     def tangent(self) -> Tangent:
         return self.prediction.tangent(self.state)
-
-    @cached_property
-    def whitener(self) -> Whitener:
-        return Whitener(self.dataset)
 
     @cached_property
     def by_point(self) -> Problem:
@@ -109,19 +111,14 @@ class PointsFit:
     def problem(self) -> Problem:
         """The same chi2 in far fewer rows: only as many as the model can tell apart."""
         full, model = self.by_point, self.prediction.model
-        rest: list[Tensor] = []  # the other columns, which the table's one call rotates alike
-
-        def compressed(alpha_s: Tensor) -> Tensor:
-            partons = full.partons(alpha_s).movedim(0, 1).flatten(1)
-            others = [*(block.columns for block in full.blocks), full.data[:, None]]
-            triangle = torch.linalg.qr(torch.cat([partons, *others], 1), mode="r").R
-            own, *parts = triangle.split([partons.shape[1], *(c.shape[1] for c in others)], 1)
-            rest.extend(parts)
-            return own.unflatten(1, (len(alpha_s), -1)).movedim(1, 0)
-
-        partons = model.tabulated(compressed)
-        blocks = tuple(replace(b, columns=c) for b, c in zip(full.blocks, rest, strict=False))
-        return Problem(model, partons, blocks, rest[-1][:, 0], len(self.dataset))
+        partons = full.partons(model.couplings()).movedim(0, 1)
+        parts = [partons.flatten(1), *(block.columns for block in full.blocks), full.data[:, None]]
+        triangle = torch.linalg.qr(torch.cat(parts, 1), mode="r").R
+        own, *columns, data = triangle.split([part.shape[1] for part in parts], 1)
+        at_couplings = own.unflatten(1, partons.shape[1:]).movedim(1, 0)
+        blocks = tuple(replace(b, columns=c) for b, c in zip(full.blocks, columns, strict=True))
+        table = model.tabulated(lambda _: at_couplings)
+        return Problem(model, table, blocks, data[:, 0], len(self.dataset))
 
     @cached_property
     def reported(self) -> Reported:
@@ -163,9 +160,10 @@ def fit_points(model: Model, dataset: Dataset, *, is_scaled: bool = False) -> Po
     prediction = PointPrediction(model, dataset)
     state, scaled = prediction.start(float(np.clip(DEFAULT_ALPHA_S, *model.range))), dataset
     for steps in () if is_scaled else (2, 4):
-        state, _ = _descend(prediction, scaled, state, steps)
+        state, _ = _descend(prediction, scaled, Whitener(scaled), state, steps)
         scaled = rescaled(dataset, prediction.tangent(state).values.numpy())
-    return PointsFit(prediction, scaled, *_descend(prediction, scaled, state, _MOST_STEPS))
+    given = prediction, scaled, Whitener(scaled)
+    return PointsFit(*given, *_descend(*given, state, _MOST_STEPS))
 
 
 def for_networks(fit: PointsFit) -> Dataset:

@@ -1,5 +1,7 @@
 """The fitted theory as curves, stored with a run so that its report needs no fit."""
 
+import operator
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -8,7 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from fitter.base.parallel import one_thread
+from fitter.base.parallel import in_order
 from fitter.datasets.binning import panels, structure_function_at
 from fitter.datasets.coverage import Coverage
 from fitter.datasets.replicas import pulls
@@ -23,16 +25,7 @@ from fitter.networks.ensemble import Ensemble
 
 _ALONG_Q2 = 10
 _ALONG_X0 = 10
-_RANGES = (
-    1e-4,
-    1e-3,
-    0.01,
-    0.05,
-    0.15,
-    0.3,
-    0.5,
-    0.7,
-)  # edges in x of the integrals that are drawn
+_RANGES = (1e-4, 1e-3, 0.01, 0.05, 0.15, 0.3, 0.5, 0.7)  # edges in x of the drawn integrals
 _HIGHEST_X0 = 0.5  # above it, little gluon is left to measure
 
 
@@ -135,9 +128,11 @@ def _evolution(fitted: Fitted, ensemble: Ensemble) -> list[dict[str, Any]]:
     return table.rename(columns={"value": "measured"})[columns].to_dict("records")  # type: ignore[return-value]
 
 
-def curves_of(fitted: Fitted, ensemble: Ensemble | None) -> dict[str, Any]:
-    with one_thread(), torch.no_grad():
-        return _structure_function(fitted.points) | {
-            "gluon": _gluon(fitted.solution, Coverage(fitted.points.dataset)),
-            "evolution": _evolution(fitted, ensemble) if ensemble else [],
-        }
+def curves_of(fitted: Fitted, ensemble: Ensemble | None, cores: int | None) -> dict[str, Any]:
+    parts: list[Callable[[], dict[str, Any]]] = [
+        lambda: _structure_function(fitted.points),
+        lambda: {"gluon": _gluon(fitted.solution, Coverage(fitted.points.dataset))},
+        lambda: {"evolution": _evolution(fitted, ensemble) if ensemble else []},
+    ]
+    with torch.no_grad():
+        return {k: v for part in in_order(operator.call, parts, cores) for k, v in part.items()}

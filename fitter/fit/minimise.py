@@ -21,23 +21,36 @@ class Chi2:
     def __init__(self, problem: Problem, free: list[int]) -> None:
         self._problem, self._given = problem, [index - 1 for index in free[1:]]
         self._profiled = [index for index in range(problem.size) if index not in self._given]
+        self._last = np.nan, torch.empty(0)
 
-    def _parts(self, parameters: Tensor) -> tuple[Tensor, Tensor]:
-        design = self._problem.design(parameters[0])
-        return design[:, self._profiled], self._problem.target - design[
-            :, self._given
-        ] @ parameters[1:]
+    def _split(self, alpha_s: Tensor) -> tuple[Tensor, Tensor]:
+        """The profiled columns; and the given ones with the target as a last."""
+        design = self._problem.design(alpha_s)
+        rest = torch.column_stack([design[:, self._given], self._problem.target])
+        return design[:, self._profiled], rest
+
+    def _triangle(self, alpha_s: float) -> Tensor:
+        """The R of all those columns. Minuit often moves at one alpha_s, so the last is kept."""
+        if alpha_s != self._last[0]:
+            columns = torch.cat(self._split(torch.tensor(alpha_s, dtype=torch.float64)), 1)
+            self._last = alpha_s, torch.linalg.qr(columns, mode="r").R
+        return self._last[1]
 
     def __call__(self, parameters: np.ndarray) -> float:
-        return least_squares(*self._parts(torch.tensor(parameters)))[1].item()
+        count = len(self._profiled)
+        unreached = self._triangle(parameters[0])[count:, count:].numpy()
+        return float(np.sum((unreached @ np.append(-parameters[1:], 1)) ** 2))
 
     def gradient(self, parameters: np.ndarray) -> np.ndarray:
+        count = len(self._profiled)
+        own, of_rest = self._triangle(parameters[0])[:count].tensor_split([count], 1)
         with torch.enable_grad():
             tracked = torch.tensor(parameters, requires_grad=True)
-            design, rest = self._parts(tracked)
+            weights = torch.cat([-tracked[1:], tracked.new_ones(1)])
             # At their optimum, the profiled parameters' own change does not enter the gradient.
-            profiled, _ = least_squares(design.detach(), rest.detach())
-            chi2 = (rest - design @ profiled).square().sum()
+            best = torch.linalg.solve_triangular(own, of_rest, upper=True) @ weights.detach()
+            design, rest = self._split(tracked[0])
+            chi2 = (rest @ weights - design @ best).square().sum()
             return torch.autograd.grad(chi2, tracked)[0].numpy()
 
 
@@ -134,7 +147,7 @@ def _well_apart(entries: list[int], covariance: Tensor) -> list[int]:
 def _run_minuit(problem: Problem, named: dict[str, int]) -> Minuit:
     low, high = problem.model.range
     margin = 1e-3 * (high - low)
-    alpha_s = problem.best_alpha_s(problem.target[None])[0].clamp(low + margin, high - margin)
+    alpha_s = problem.fit_each(problem.target[None])[0, 0].clamp(low + margin, high - margin)
     start = problem.best_point(alpha_s)
     covariance = curvature(problem, start).covariance
     free = _well_apart(list(named.values()), covariance)

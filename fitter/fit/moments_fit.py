@@ -16,7 +16,7 @@ from fitter.fit.budget import Influence, error_budget, prior_variances
 from fitter.fit.flexibility import flexibility_warnings
 from fitter.fit.measured import Measured
 from fitter.fit.minimise import minimise
-from fitter.fit.plan import check_replicas, plan_moments_fit
+from fitter.fit.plan import check_replicas, model_beside, plan_moments_fit
 from fitter.fit.reach import points_by_set, reach_warnings
 from fitter.fit.resolution import (
     factor_correction,
@@ -26,7 +26,6 @@ from fitter.fit.resolution import (
 )
 from fitter.fit.result import Result, goodness_of_fit
 from fitter.fit.solution import Fitted, Solution
-from fitter.model.at_points import model_for
 from fitter.model.higher_twist import twist_blocks_by_channel
 from fitter.model.in_windows import ClosurePrediction, closure_prediction
 from fitter.model.theory_shifts import THEORY_BLOCKS
@@ -53,17 +52,21 @@ class MomentsProblem:
 
 
 def set_up(
-    ensemble: Ensemble, theory: TheorySettings, settings: MomentSettings, fit: FitSettings
+    ensemble: Ensemble,
+    theory: TheorySettings,
+    settings: MomentSettings,
+    fit: FitSettings,
+    cores: int | None = 1,
 ) -> MomentsProblem:
     dataset, by_curvature = ensemble.dataset, settings.covariance == "gauss_newton"
     prediction = plan_moments_fit(dataset, theory, settings, fit)
     windows = prediction.windows
     check_replicas(len(ensemble), windows, settings.covariance)
-    model = model_for(theory, fit, dataset, min(window.x0 for window in windows))
+    model = model_beside(windows, dataset, theory, fit)
     points = fit_points(model, dataset, is_scaled=True)
 
     first = np.arange(len(ensemble))[: None if by_curvature else _REPLICAS_FOR_RESPONSE]
-    response = response_of(ensemble.subset(first), windows)
+    response = response_of(ensemble.subset(first), windows, cores)
     moments = window_moments(ensemble, windows)
     corrected = moments.replicas + factor_correction(points, dataset, response.to_data)
 
@@ -94,10 +97,14 @@ def set_up(
 
 
 def fit_moments(
-    ensemble: Ensemble, theory: TheorySettings, settings: MomentSettings, fit: FitSettings
+    ensemble: Ensemble,
+    theory: TheorySettings,
+    settings: MomentSettings,
+    fit: FitSettings,
+    cores: int | None = 1,
 ) -> Fitted:
     with one_thread(), torch.no_grad():
-        return _solve(ensemble, set_up(ensemble, theory, settings, fit), settings)
+        return _solve(ensemble, set_up(ensemble, theory, settings, fit, cores), settings)
 
 
 def _solve(ensemble: Ensemble, given: MomentsProblem, settings: MomentSettings) -> Fitted:

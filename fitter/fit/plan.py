@@ -1,5 +1,9 @@
 """All that can be checked before any training."""
 
+from collections.abc import Sequence
+
+import torch
+
 from fitter.base.errors import InputError
 from fitter.card.settings import FitSettings, MomentSettings, TheorySettings, by_flavour
 from fitter.card.theory import check_theory
@@ -8,7 +12,7 @@ from fitter.datasets.coverage import Coverage
 from fitter.datasets.dataset import Dataset
 from fitter.fit.measured import fewest_replicas
 from fitter.fit.problem import degrees_of_freedom
-from fitter.model.at_points import model_for
+from fitter.model.at_points import PointPrediction, model_for
 from fitter.model.base import Model
 from fitter.model.in_windows import Prediction, closure_prediction, pointwise_prediction
 from fitter.moments.windows import Window, choose_windows, measured_channels
@@ -75,3 +79,27 @@ def plan_moments_fit(
                 "alpha_s; lower fit.quark_parameters, or raise moments.scales or per_window."
             )
     return prediction
+
+
+def model_beside(
+    windows: Sequence[Window], dataset: Dataset, theory: TheorySettings, fit: FitSettings
+) -> Model:
+    """That of the points fit that goes with a moments fit."""
+    return model_for(theory, fit, dataset, min(window.x0 for window in windows))
+
+
+def tabulate(
+    model: Model, dataset: Dataset, prediction: Prediction | None, cores: int | None
+) -> None:
+    """Do a fit's evolution now, so that a theory that cannot serve is refused early.
+
+    `model` is that of the points, and `prediction` that of any moments.
+    """
+
+    def central() -> None:
+        alpha_s = torch.tensor(model.range[1], dtype=torch.float64)
+        if prediction:
+            prediction.prepare()
+        PointPrediction(model, dataset).curves.pointwise.matrix(alpha_s)
+
+    model.shift_alongside(central, cores)

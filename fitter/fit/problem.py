@@ -1,5 +1,6 @@
 """The least-squares problem that both fits solve: linear in every parameter but alpha_s."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +21,7 @@ class Problem:
     values. Below their rows come the priors: of the nuisances, then the model's constraints.
     The parameters are the model's, then the nuisances in widths of their priors. A *point* is
     alpha_s followed by those. A rise of `errordef` in chi2 is one standard deviation.
+    `of_partons` is a quicker way to `partons`(alpha_s) @ the model's parameters, if there is one.
     """
 
     model: Model
@@ -28,6 +30,7 @@ class Problem:
     data: Tensor
     measurements: int
     errordef: float = 1.0
+    of_partons: Callable[[Tensor, Tensor], Tensor] | None = None
 
     @property
     def ndof(self) -> int:
@@ -78,8 +81,15 @@ class Problem:
         partons = torch.cat([measured, self._constraints[0] @ self.model.coefficients(alpha_s)], -2)
         return torch.cat([partons, self._nuisance_columns.expand(*alpha_s.shape, -1, -1)], -1)
 
+    def _predicted(self, alpha_s: Tensor, parameters: Tensor) -> Tensor:
+        """`design`(alpha_s) @ parameters."""
+        own, nuisances = parameters.tensor_split([self.model.size])
+        measured = self.of_partons(alpha_s, own) if self.of_partons else self.partons(alpha_s) @ own
+        constrained = self._constraints[0] @ (self.model.coefficients(alpha_s) @ own)
+        return torch.cat([measured + self.nuisance @ nuisances, nuisances, constrained])
+
     def residual(self, point: Tensor) -> Tensor:
-        return self.target - self.design(point[0]) @ point[1:]
+        return self.target - self._predicted(point[0], point[1:])
 
     def jacobian(self, point: Tensor) -> Tensor:
         """d(prediction) / d(point). The column of a fixed alpha_s is left out."""
@@ -87,7 +97,7 @@ class Problem:
         if self.model.is_fixed:
             return design
         step = small_step(self.model, alpha_s)
-        slope = (self.design(alpha_s + step) - design) @ point[1:] / step
+        slope = (self._predicted(alpha_s + step, point[1:]) - design @ point[1:]) / step
         return torch.column_stack([slope, design])
 
     def reached(self, point: Tensor) -> Tensor:
@@ -108,35 +118,37 @@ class Problem:
         return torch.cat([alpha_s[None], self.solve(alpha_s, self.target)[0]])
 
     @cached_property
-    def scan(self) -> tuple[Tensor, Tensor]:
-        """A grid over alpha_s, and at each point a basis of what the linear ones can reach."""
+    def _scan(self) -> tuple[Tensor, Tensor, Tensor]:
+        """A grid over alpha_s, with the factors Q and R of the design at each point."""
         count = 51 if by_flavour(self.model.theory) else 201  # its range is half as wide, too
         grid = torch.linspace(*self.model.range, count, dtype=torch.float64)
-        return grid, torch.linalg.qr(self.design(grid)).Q
+        return grid, *torch.linalg.qr(self.design(grid))
 
-    def profile(self, targets: Tensor) -> Tensor:
-        """chi2 on the grid of `scan`: (target, grid point)."""
-        reached = (targets @ self.scan[1]).square().sum(-1)
-        return targets.square().sum(-1, keepdim=True) - reached.T
-
-    def best_alpha_s(self, targets: Tensor) -> Tensor:
-        """For each target, the lowest point of its profile, refined by a parabola."""
-        if self.model.is_fixed:
-            return targets.new_full(targets.shape[:1], self.model.range[0])
-        grid, chi2 = self.scan[0], self.profile(targets)
-        middle = chi2.argmin(1, keepdim=True).clamp(1, len(grid) - 2)
-        left, centre, right = (chi2.gather(1, middle + k)[:, 0] for k in (-1, 0, 1))
-        offset = (left - right) / (2 * (left - 2 * centre + right).clamp(min=1e-300))
-        best = grid[middle[:, 0]] + offset.clamp(-1, 1) * (grid[1] - grid[0])
-        return best.clamp(grid[0], grid[-1])
+    def profile(self) -> Tensor:
+        """The lowest chi2 on a grid over the whole range of alpha_s."""
+        return self.target.square().sum() - (self.target @ self._scan[1]).square().sum(-1)
 
     def fit_each(self, targets: Tensor) -> Tensor:
-        """The best point for each target."""
-        points = []
-        for some in targets.split(100):
-            alpha_s = self.best_alpha_s(some)
-            points.append(torch.cat([alpha_s[:, None], self.solve(alpha_s, some)[0]], 1))
-        return torch.cat(points)
+        """The best point for each target, by parabolas through the three best of a grid."""
+        if self.model.is_fixed:
+            alpha_s = targets.new_full((len(targets), 1), self.model.range[0])
+            q, r = torch.linalg.qr(self.design(alpha_s[0, 0]))
+            parameters = torch.linalg.solve_triangular(r, (targets @ q).T, upper=True)
+            return torch.cat([alpha_s, parameters.T], 1)
+        return torch.cat([self._on_grid(some) for some in targets.split(200)])
+
+    def _on_grid(self, targets: Tensor) -> Tensor:
+        grid, q, r = self._scan
+        reached = targets @ q  # (grid point, target, parameter)
+        chi2 = -reached.square().sum(-1).T  # less a constant
+        three = chi2.argmin(1, keepdim=True).clamp(1, len(grid) - 2) + torch.tensor([-1, 0, 1])
+        left, centre, right = chi2.gather(1, three).T
+        t = ((left - right) / (2 * (left - 2 * centre + right).clamp(min=1e-300))).clamp(-1, 1)
+        alpha_s = (grid[three[:, 1]] + t * (grid[1] - grid[0])).clamp(grid[0], grid[-1])
+        own = reached[three, torch.arange(len(targets))[:, None], :, None]
+        parameters = torch.linalg.solve_triangular(r[three], own, upper=True)[..., 0]
+        lagrange = torch.stack([t * (t - 1) / 2, 1 - t**2, t * (t + 1) / 2], 1)
+        return torch.column_stack([alpha_s, (lagrange[..., None] * parameters).sum(1)])
 
 
 def degrees_of_freedom(model: Model, measurements: int) -> int:

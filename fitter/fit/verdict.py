@@ -110,7 +110,7 @@ def fit_faults(solution: Solution, measured: Measured | None) -> list[str]:
     problem, minimum, model = solution.problem, solution.minimum, solution.problem.model
     faults = list(minimum.faults)
     if not model.is_fixed:
-        profile = problem.profile(problem.target[None])[0]
+        profile = problem.profile()
         padded = torch.nn.functional.pad(profile, (1, 1), value=torch.inf)
         is_dip = (profile < padded[:-2]) & (profile <= padded[2:])
         if (is_dip & (profile < minimum.chi2 + 4 * problem.errordef)).sum() > 1:

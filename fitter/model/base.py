@@ -11,9 +11,11 @@ from torch import Tensor
 
 from evolution import CouplingTable, EvolutionError, StructureFunctionTable, evolve_moments
 from fitter.base.errors import InputError
+from fitter.base.parallel import alongside
 from fitter.card.settings import FitSettings, TheorySettings
-from fitter.card.theory import theory_of
+from fitter.card.theory import DEFAULT_ALPHA_S, fixed_alpha_s, theory_of
 from fitter.model.nuisances import Constraint
+from fitter.model.theory_shifts import theory_shifts
 
 Shapes = dict[str, Callable[[Tensor], Tensor]]
 InAlphaS = Callable[[Tensor], Tensor]
@@ -51,6 +53,7 @@ class Model(ABC):
         self.size = 0
         self.constraints: tuple[Constraint, ...] = ()
         self._families: Shapes = {}
+        self._shifted: list[StructureFunctionTable] = []
         self._reported: dict[str, dict[str, InAlphaS]] = {}
 
     def _add_family(self, name: str, family: Callable[[Tensor], Tensor]) -> None:
@@ -95,12 +98,42 @@ class Model(ABC):
             raise InputError(f"fit: {error}") from None
         return lambda alpha_s: value.expand(*alpha_s.shape, *value.shape)
 
+    def couplings(self) -> Tensor:
+        """Those at which `tabulated` asks for its function."""
+        asked = []
+
+        def note(alpha_s: Tensor) -> Tensor:
+            asked.append(alpha_s)
+            return alpha_s
+
+        self.tabulated(note)
+        return asked[0]
+
     def structure_functions(self, alpha_s: Tensor, **changes: Any) -> StructureFunctionTable:
         """Per coefficient, with any `changes` to the fields of `evolution.Theory`."""
         theory = replace(theory_of(self.theory, alpha_s), **changes)
         return StructureFunctionTable(
             self.flavours(), **self.domain._asdict(), q2_from=self.q2, theory=theory
         )
+
+    def shifted_tables(self) -> list[StructureFunctionTable]:
+        """The central theory, then each of its shifts.
+
+        They are at one coupling, since a covariance that changed with alpha_s would pull it.
+        """
+        if not self._shifted and (shifts := theory_shifts(self.theory)):
+            alpha_s = torch.tensor(fixed_alpha_s(self.fit) or DEFAULT_ALPHA_S, dtype=torch.float64)
+            changes = [{}, *(change for block in shifts for change in block.changes.values())]
+            try:
+                self._shifted = [self.structure_functions(alpha_s, **c) for c in changes]
+            except EvolutionError as error:
+                raise InputError(f"theory: {error}") from None
+        return self._shifted
+
+    def shift_alongside(self, job: Callable[[], None], cores: int | None) -> None:
+        """Run `job` while another core makes the `shifted_tables`."""
+        is_needed = bool(theory_shifts(self.theory)) and not self._shifted
+        self._shifted = alongside(job, self.shifted_tables, cores if is_needed else 1)
 
     def evolved_moments(
         self, alpha_s: Tensor, scheme: str, orders: Sequence[int], x0: float, q2: float | Tensor

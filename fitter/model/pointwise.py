@@ -1,6 +1,5 @@
 """A model's structure functions at given points, as tables in alpha_s."""
 
-from collections.abc import Sequence
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
@@ -8,11 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from evolution import EvolutionError, StructureFunctionTable
+from evolution import StructureFunctionTable
 from fitter.base.caching import cached_property
-from fitter.base.errors import InputError
 from fitter.card.settings import by_flavour
-from fitter.card.theory import DEFAULT_ALPHA_S, fixed_alpha_s
 from fitter.datasets.target_mass import quadrature_rule
 from fitter.model.base import InAlphaS, Model
 from fitter.model.theory_shifts import theory_shifts
@@ -43,6 +40,7 @@ class Pointwise:
 
     def __init__(self, model: Model, points: Points, content: np.ndarray) -> None:
         self.model, self.points, self._content = model, points, content
+        self._last = np.nan, torch.empty(0)
 
     @cached_property
     def _table(self) -> InAlphaS:
@@ -54,11 +52,16 @@ class Pointwise:
 
     def matrix(self, alpha_s: Tensor) -> Tensor:
         """(alpha_s..., function, point, parameter)."""
-        return self._table(alpha_s)
+        if alpha_s.ndim or alpha_s.requires_grad:
+            return self._table(alpha_s)
+        # A step of a fit asks several times at the coupling where the last one ended.
+        if (last := self._last)[0] != alpha_s.item():
+            last = self._last = alpha_s.item(), self._table(alpha_s)
+        return last[1]
 
     @cached_property
     def _shifts(self) -> Tensor:
-        central, *varied = (self._read(table) for table in _varied(self.model))
+        central, *varied = (self._read(table) for table in self.model.shifted_tables())
         return torch.stack(varied) - central
 
     def theory_shifts(self, alpha_s: Tensor, parameters: Tensor) -> Tensor:
@@ -91,17 +94,6 @@ class Pointwise:
 @lru_cache(maxsize=2)
 def _central(model: Model, couplings: tuple[float, ...]) -> StructureFunctionTable:
     return model.structure_functions(torch.tensor(couplings, dtype=torch.float64))
-
-
-@lru_cache(maxsize=2)
-def _varied(model: Model) -> Sequence[StructureFunctionTable]:
-    """At one coupling, since a covariance that changed with alpha_s would pull it."""
-    alpha_s = torch.tensor(fixed_alpha_s(model.fit) or DEFAULT_ALPHA_S, dtype=torch.float64)
-    changes = [c for shifts in theory_shifts(model.theory) for c in shifts.changes.values()]
-    try:
-        return [model.structure_functions(alpha_s, **change) for change in ({}, *changes)]
-    except EvolutionError as error:
-        raise InputError(f"theory: {error}") from None
 
 
 def pointwise(model: Model, points: Points, content: np.ndarray | None = None) -> Pointwise:

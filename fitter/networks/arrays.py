@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 import torch
-from scipy.linalg import get_blas_funcs, get_lapack_funcs
+from scipy.linalg import blas, lapack
 
 Array = Any  # of either library
 Solver = Callable[[Array], Array]
+
+_ROUTINES = {"float32": (lapack.spotrf, blas.strsv), "float64": (lapack.dpotrf, blas.dtrsv)}
 
 
 class NumpyArrays:
@@ -20,8 +22,7 @@ class NumpyArrays:
 
     def __init__(self, precision: str) -> None:
         self._dtype = np.dtype(precision)
-        (self._cholesky,) = get_lapack_funcs(["potrf"], dtype=self._dtype)
-        (self._divide,) = get_blas_funcs(["trsv"], dtype=self._dtype)
+        self._cholesky, self._divide = _ROUTINES[precision]
 
     def moved(self, values: Array) -> Array:
         return np.ascontiguousarray(values, self._dtype)

@@ -81,7 +81,9 @@ def _draw(
     for index, name in enumerate(run.dataset.set_names):
         if len(own := points[points["series"] == name]):
             low, high = (placed(own, own["value"] + sign * own["error"]) for sign in (-1, 1))
-            axes.vlines(own["q2"], low, high, color=colour(index), lw=0.5)
+            # One broken line is far quicker to write than a line for each bar.
+            bars = np.repeat(own["q2"], 3), np.column_stack([low, high, np.nan * low]).ravel()
+            axes.plot(*bars, c=colour(index), lw=0.5, solid_capstyle="butt")
             style = {"ms": 2.8, "mew": 0, "c": colour(index), "label": literal(name)}
             for part, alpha in ((own[own["error"] > 0], 1.0), (own[own["error"] == 0], 0.3)):
                 at = part["q2"], placed(part, part["value"])

@@ -49,7 +49,7 @@ def analyse(task: Analysis) -> Outcome:
     try:
         dataset = task.dataset()
         if task.trains:
-            analysis.check_analysis(dataset, task.card)
+            analysis.check_analysis(dataset, task.card, Workers(cores=1))
             fitted = analysis.analyse(task.card, dataset, Workers(cores=1))
         else:
             fitted = analysis.fit(task.card, dataset, task.ensemble)
