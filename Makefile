@@ -2,15 +2,21 @@ PYTHON ?= python3
 BIN := .venv/bin
 OUT ?= runs/world
 
-.PHONY: run test docs lowest
+.PHONY: run test lint pytest docs lowest
 
 run: .venv/installed
 	$(BIN)/truncmom run --preset world --out $(OUT)
 
 test: .venv/installed-for-tests
+	$(BIN)/python -m compileall -q evolution fitter
+	$(MAKE) --no-print-directory --jobs 2 lint pytest
+
+lint: .venv/installed-for-tests
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+pytest: .venv/installed-for-tests
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
 
 docs: .venv/installed-for-docs

@@ -76,10 +76,6 @@ def rate_weights(system: System, kernel: Kernel, orders: Sequence[float]) -> np.
     return system.readout(orders) @ system.matrix(kernel) @ system.sampling
 
 
-def _per_parton(block: Tensor, partons: int) -> Tensor:
-    return block if partons == 1 else torch.block_diag(*[block] * partons)
-
-
 def evolved_weights(
     system: System,
     theory: Theory,
@@ -115,24 +111,30 @@ def evolved_weights(
     if points is not None and isinstance(system, Projection):
         readout = torch.tensor(system.interpolation(points))
 
+    def on_nodes(rows: Tensor) -> Tensor:
+        return (rows.unflatten(-1, (-1, system.size)) @ sampling).flatten(-2)
+
     def weights(sector: Sector, matrix: Tensor) -> Tensor:
         if not matrix.abs().max().item() < _LARGEST_NORM:
             raise EvolutionError(
                 "the closed system is unstable for this x0, size and these scales; use a smaller "
                 "size or nearer scales."
             )
-        outputs, inputs = (length // system.size for length in matrix.shape[-2:])
-        rows = _per_parton(readout, outputs)
+        outputs = matrix.shape[-2] // system.size
+        if output == "partons":  # each parton's rows alone, without the zero blocks
+            moments = (readout @ matrix.unflatten(-2, (outputs, -1))).flatten(-3, -2)
+            return on_nodes(moments)
+        rows = torch.block_diag(*[readout] * outputs)
         if output == "structure_functions":
             series = as_tensors(coefficient_series(system, theory, nf, sector))
             rows = rows @ one_plus_series(series, a_to, outputs * system.size)
-        elif output == "other_scheme":
+        else:
             series = as_tensors(msbar_coefficients(system, theory, nf, sector))
             to_dis = one_plus_series(
                 series, expansion_parameter(theory, q2_to, nf), outputs * system.size
             )
             rows = rows @ (to_dis if theory.scheme == "msbar" else torch.linalg.inv(to_dis))
-        return rows @ matrix @ _per_parton(sampling, inputs)
+        return on_nodes(rows @ matrix)
 
     return EvolvedWeights(
         {sector: weights(sector, matrix) for sector, matrix in path.sectors.items()},

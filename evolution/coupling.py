@@ -126,7 +126,8 @@ def _solve(
         return span * ((path / speed(path)) @ weights)
 
     lowest = 2 * math.pi / LARGEST_ALPHA_S
-    if bool((wanted < elapsed(lowest)).any()):
+    may_pass = bool((wanted < 0).any()) or bool((start < lowest).any())
+    if may_pass and bool((wanted < elapsed(lowest)).any()):
         raise EvolutionError(
             f"the coupling nears its Landau pole (alpha_s > {LARGEST_ALPHA_S:g}) at "
             f"Q2 = {q2_to.min().item():.3g} GeV2; use higher scales or a smaller alpha_s."

@@ -33,6 +33,8 @@ class Basis(Protocol):
 
     def matrix(self, kernel: Kernel) -> np.ndarray: ...
 
+    def __hash__(self) -> int: ...
+
 
 class Coefficients(NamedTuple):
     """The terms, from order a on, in the structure function of one flavour with unit charge.

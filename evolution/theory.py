@@ -86,7 +86,7 @@ class Theory:
         if not (
             isinstance(given, tuple | list)
             and len(given) == 4
-            and all(isinstance(shift, Real) and abs(shift) <= 1 for shift in given)
+            and all(isinstance(shift, float | Real) and abs(shift) <= 1 for shift in given)
         ):
             raise EvolutionError(
                 f"four_loop_variation = {given!r}; give a tuple of four numbers from -1 to 1, for "

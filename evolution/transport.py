@@ -1,6 +1,8 @@
 """Carry the states of a closure from one scale to others, across heavy-quark thresholds."""
 
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -11,7 +13,6 @@ from evolution.coupling import expansion_parameter
 from evolution.series import (
     Basis,
     Sector,
-    as_tensors,
     light_singlet_matching,
     matching_matrices,
     splitting_series,
@@ -41,6 +42,14 @@ class Transport:
         return Transport(sectors, sum(parts[1:], parts[0]) if parts else None)
 
 
+@lru_cache(maxsize=16)
+def _splitting(
+    basis: Basis, settings: tuple[tuple[str, Any], ...], nf: int, sector: Sector
+) -> solvers.Splitting:
+    """`settings` are a theory's fields but alpha_s, on which the kernels do not depend."""
+    return solvers.Splitting(splitting_series(basis, Theory(**dict(settings)), nf, sector))
+
+
 def transport(
     basis: Basis,
     theory: Theory,
@@ -52,13 +61,14 @@ def transport(
     """Evolve to the one-dimensional `q2_to`, which must all have the same active flavours."""
     solve = solvers.exact if solution == "exact" else solvers.expanded
     ratio = theory.mur2_over_muf2
+    settings = tuple(item for item in vars(theory).items() if item[0] != "alpha_s")
 
     def leg(nf: int, start: Tensor, end: Tensor) -> Transport:
         a = expansion_parameter(theory, ratio * torch.cat([start, end]), nf)
         a_from, a_to = a[..., :1], a[..., 1:]
         betas = beta_coefficients(nf, theory.loops)
-        series = {s: as_tensors(splitting_series(basis, theory, nf, s)) for s in sectors}
-        return Transport({s: solve(series[s], betas, a_from, a_to) for s in sectors})
+        series = [_splitting(basis, settings, nf, sector) for sector in sectors]
+        return Transport(dict(zip(sectors, solve(series, betas, a_from, a_to), strict=True)))
 
     nf, nf_final = theory.active_flavours(q2_from), theory.active_flavours(q2_to[0].item())
     here = q2_to.new_tensor([q2_from])

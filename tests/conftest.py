@@ -1,3 +1,4 @@
+import os
 import shutil
 from pathlib import Path
 
@@ -31,8 +32,29 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+        own = tmp_path_factory.getbasetemp()
+        shared = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+        patch.setenv("XDG_CACHE_HOME", str(shared / "cache"))
         yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_core_by_default():
+    """pytest-xdist fills the cores. Commands, and tests that ask for more, still get them."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("fitter.base.parallel.usable_cores", lambda: 1)
+        yield
+
+
+@pytest.fixture
+def two_cores(monkeypatch):
+    monkeypatch.setattr("fitter.base.parallel.usable_cores", lambda: 2)
+
+
+@pytest.fixture
+def unsaved_figures(monkeypatch):
+    """Figures are built but not rendered, for tests in which a report is only a by-product."""
+    monkeypatch.setattr("fitter.report.page.save_figure", lambda plot, folder: "")
 
 
 @pytest.fixture(scope="session")

@@ -35,6 +35,7 @@ def in_new_folder(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks("python", [p])], ids=lambda p: p.name)
+@pytest.mark.usefixtures("unsaved_figures")
 def test_python_examples(page, in_new_folder, capsys):
     names = {}
     for code in blocks("python", [page]):
@@ -44,6 +45,7 @@ def test_python_examples(page, in_new_folder, capsys):
         assert "nan" not in printed
 
 
+@pytest.mark.usefixtures("unsaved_figures")
 def test_docstring_examples(in_new_folder, small_card_file, small_run):
     for name in ("card.toml", "small.csv"):
         shutil.copy(small_card_file.with_name(name), name)
@@ -77,7 +79,7 @@ def test_links_lead_somewhere():
             assert (ROOT / script).exists(), f"{page.name}: {script}"
 
 
-def test_commands_as_printed_and_the_readmes_result(in_new_folder):
+def test_commands_as_printed_and_the_readmes_result(in_new_folder, two_cores):
     shutil.copytree(ROOT / "experiments", "experiments")
     Path("my_table.csv").write_text(blocks("csv", [README])[0])
     Path("card.toml").write_text(blocks("toml", [README])[0])

@@ -50,9 +50,13 @@ def _on_one_thread(function: Callable[[Task], Answer], task: Task) -> Answer:
         return function(task)
 
 
+def usable_cores() -> int:
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return count or 1
+
+
 def _local_count(cores: int | None, tasks: Sequence[object]) -> int:
-    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or usable or 1, len(tasks))
+    return min(cores or usable_cores(), len(tasks))
 
 
 def in_order(

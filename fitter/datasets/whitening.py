@@ -14,7 +14,8 @@ from fitter.datasets.dataset import Dataset
 def source_groups(shifts: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
     """Ranges of rows that share no source, each with the columns of `shifts` that touch it."""
     touched = shifts != 0
-    columns = np.flatnonzero(touched.any(0))
+    if not len(columns := np.flatnonzero(touched.any(0))):
+        return
     first, last = touched.argmax(0)[columns], len(shifts) - touched[::-1].argmax(0)[columns]
     count, group_of = connected_components((first[:, None] < last) & (first < last[:, None]))
     for here in group_of == np.arange(count)[:, None]:

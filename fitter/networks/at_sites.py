@@ -68,7 +68,7 @@ class NetworksAtSites:
         """That of the sum over sites of `by_site` times the value."""
         _, v, _ = self._split(weights)
         count = len(weights)
-        by_node = (self._rule * by_site[:, None]).reshape(count, 1, -1)
+        by_node = (self._rule * by_site[:, None]).reshape(count, 1, self._inputs.shape[1])
         of_w = -v * ((self._inputs * by_node) @ self._slopes.mT)
         of_v = (by_node @ self._units.mT)[:, 0]
         return self._xp.concatenate([of_w.reshape(count, -1), of_v, by_node.sum(-1)], 1)
@@ -84,7 +84,7 @@ class NetworksAtSites:
         by_site = by_site[chosen][:, None]
         inputs, rule = self._weighted_inputs * by_site[:, None], self._rule * by_site
         # Splitting one axis gives a view. Letters: replica, input, unit, node, site.
-        of_w = out[:, : -hidden - 1].reshape(count, -1, hidden, out.shape[-1])
+        of_w = out[:, : -hidden - 1].reshape(count, len(self._inputs), hidden, out.shape[-1])
         self._einsum("runs,rins->rius", self._by_node(slopes), inputs, out=of_w)
         self._einsum("runs,rns->rus", self._by_node(units), rule, out=out[:, -hidden - 1 : -1])
         out[:, -1] = rule.sum(1)

@@ -136,6 +136,7 @@ class Optimiser:
             return -solve(gradient.reshape(len(weights), -1)).reshape(weights.shape)
 
         velocity = descend(self._weighted(1 * state.whitened, is_root=True), weights - anchors)
+        # The curvature of a ratio is left out, which only makes the correction less exact.
         bend = self._arrays.zeros(*state.whitened.shape)
         for c, n in channels:
             bend[:, n.sites] += sensitivity[:, c, n.sites] * n.bend(weights[:, c], velocity[:, c])

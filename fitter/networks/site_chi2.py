@@ -9,7 +9,6 @@ matrix is ever built.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from fitter.datasets.dataset import Dataset
 from fitter.datasets.whitening import source_groups
@@ -37,7 +36,7 @@ class SiteChi2:
         self.root = np.sqrt(self._to_sites(self._slope**2))
         scaled = dataset.shifts / self._sigma[:, None]
         lower = np.linalg.cholesky(np.eye(scaled.shape[1]) + scaled.T @ scaled)
-        self._sources = solve_triangular(lower, scaled.T, lower=True).T
+        self._sources = scaled @ np.linalg.inv(lower).T
         at_sites = self._to_sites(self._sources * self._slope[:, None]) / self.root[:, None]
         self.groups = [
             SourceGroup(sites, *np.linalg.svd(at_sites[sites, columns], full_matrices=False)[:2])

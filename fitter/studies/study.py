@@ -11,7 +11,7 @@ import torch
 
 from fitter import analysis, runs
 from fitter.base.errors import InputError, suggestion
-from fitter.base.parallel import Progress, Workers, no_progress, one_thread
+from fitter.base.parallel import Progress, Workers, cores_of, no_progress, one_thread
 from fitter.base.stages import announce
 from fitter.card.card import Card
 from fitter.datasets.dataset import Dataset
@@ -123,7 +123,7 @@ def study(
         if not central.result.trusted:
             content["problems"].append(f"{_NOT_TRUSTED}.")
         folder.write("study.json", content)
-        runs.report_on(folder, card, result, ensemble)
+        runs.report_on(folder, card, result, ensemble, cores=cores_of(workers))
     return content
 
 

@@ -20,7 +20,7 @@ Outcome = dict[str, Any]
 
 # Raise this with any change that can move a fitted value, an error or a verdict. Outcomes of an
 # earlier version are then left where they are, and made again.
-METHOD_VERSION = 2
+METHOD_VERSION = 3
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from distributed import LocalCluster
 import fitter
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def cluster():
     with LocalCluster(
         n_workers=2,
@@ -40,6 +40,7 @@ def test_a_cluster_gives_the_local_numbers_even_if_a_worker_dies(
     assert remote == fitter.closure_test(small_card, tmp_path / "local", **options)
 
 
+@pytest.mark.usefixtures("unsaved_figures")
 def test_a_study_runs_on_a_cluster(cluster, own_run):
     remote = fitter.study(
         own_run, only=["data"], workers=fitter.Workers(scheduler=cluster.scheduler_address)

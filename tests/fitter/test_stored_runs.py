@@ -141,17 +141,19 @@ def test_foreign_replicas_are_refused_before_anything_changes(old_run):
     assert contents(old_run, "*.json") == before
 
 
+@pytest.mark.usefixtures("unsaved_figures")
 def test_cached_outcomes_serve_only_the_method_that_made_them(old_run, monkeypatch):
     calls, cached = [], contents(old_run, "study/*")
     outcome = json.loads(next(iter(cached.values())))
     monkeypatch.setattr(tasks, "analyse", lambda task: calls.append(task) or outcome)
+    here = fitter.Workers(cores=1)  # other processes could not count the calls
     monkeypatch.setattr(tasks, "METHOD_VERSION", 1)
     before = json.loads((old_run / "study.json").read_text())["variations"]
-    after = fitter.study(old_run, only=["data"])["variations"]
+    after = fitter.study(old_run, only=["data"], workers=here)["variations"]
     assert not calls
     assert [row["values"] for row in after] == [row["values"] for row in before]
     monkeypatch.setattr(tasks, "METHOD_VERSION", 99)
-    fitter.study(old_run, only=["data"])
+    fitter.study(old_run, only=["data"], workers=here)
     assert len(calls) == len(cached)
     assert cached.items() <= contents(old_run, "study/*").items()
 

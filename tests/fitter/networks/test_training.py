@@ -8,6 +8,7 @@ import fitter
 from fitter.datasets.replicas import Purpose, pulls
 from fitter.datasets.target_mass import two_point_rule
 from fitter.networks.architecture import Architecture
+from fitter.networks.arrays import TorchArrays, arrays_on
 from fitter.networks.ensemble import outliers
 from fitter.networks.optimiser import Optimiser
 from fitter.networks.training import Trainer
@@ -18,6 +19,11 @@ def trainer_for(dataset, card):
     return Trainer(
         dataset, Architecture.of(card.networks, card.theory), card.networks, card.theory.target_mass
     )
+
+
+def optimiser_for(trainer, count, *where):
+    shared = trainer.architecture, trainer.measurement, trainer.chi2
+    return Optimiser(*shared, count, arrays_on(*where))
 
 
 @pytest.fixture(scope="module")
@@ -76,7 +82,7 @@ def test_the_loss_is_the_full_chi2_of_the_returned_weights(trainer):
     )
 
     def reported_and_direct(steps):
-        optimiser = Optimiser(trainer.architecture, trainer.measurement, trainer.chi2, "cpu")
+        optimiser = optimiser_for(trainer, 3, "cpu")
         weights, losses = optimiser.minimise(trainer.chi2.targets(values), anchors, steps)
         residual = values - trainer.measurement.predict(trainer.architecture, weights)
         chi2 = sum((part**2).sum(1) for part in pulls(trainer.dataset, residual))
@@ -123,13 +129,69 @@ def test_stored_chi2_and_pseudo_data_belong_to_the_stored_weights(small_run, sma
 
 def test_every_tensor_of_a_step_follows_the_device(trainer, monkeypatch):
     """On the meta device, any tensor left on the CPU makes an operation fail."""
-    monkeypatch.setattr(torch.Tensor, "nonzero", lambda _: torch.zeros(1, 1, dtype=torch.long))
-    monkeypatch.setattr(torch.Tensor, "cpu", lambda tensor: tensor)
-    optimiser = Optimiser(trainer.architecture, trainer.measurement, trainer.chi2, "meta")
-    held = [value for value in vars(optimiser).values() if isinstance(value, torch.Tensor)]
+    losses = iter([[2.0, 2.0], [1.0, 3.0], [1.0, 2.0], [0.5, 3.0], [0.5, 2.0], [0.0]])
+    devices = []
+
+    def on_host(_, values):
+        devices.append(values.device.type)
+        return np.array(next(losses))
+
+    monkeypatch.setattr(TorchArrays, "on_host", on_host)
     targets = trainer.chi2.targets(trainer.noise.pseudo_data(range(2)))
-    returned = optimiser.minimise(targets, trainer.anchors(range(2), Purpose.WEIGHTS), 1)
-    assert {tensor.device.type for tensor in (*held, *returned)} == {"meta"}
+    optimiser_for(trainer, 2, "meta").minimise(
+        targets, trainer.anchors(range(2), Purpose.WEIGHTS), 2
+    )
+    assert devices == ["meta"] * 6
+
+
+def textbook_steps(trainer, values, anchor, steps):
+    """The same method with a dense covariance, plain derivatives, and nothing kept."""
+    data, measurement = trainer.dataset, trainer.measurement
+    covariance = np.diag(data.uncorrelated**2) + data.shifts @ data.shifts.T
+    inverse, shape, anchor = np.linalg.inv(covariance), anchor.shape, anchor.numpy()
+
+    def predict(weights):
+        return measurement.predict(trainer.architecture, torch.tensor(weights).view(1, *shape))[0]
+
+    def bend_along(weights, step):
+        """Only the networks' own curvature counts, and not that of a ratio."""
+        three = torch.tensor(weights + 1e-3 * np.outer([-1, 0, 1], step)).view(3, *shape)
+        before, here, after = trainer.architecture(three, *measurement.flat_nodes())
+        bent = measurement.measure(before + after - here)
+        return (bent - measurement.measure(here)) / 1e-6
+
+    def loss(weights):
+        missed = predict(weights) - values
+        return missed @ inverse @ missed + np.sum((weights - anchor.ravel()) ** 2)
+
+    weights, damping, refused = anchor.copy(), 100.0, 0
+    weights[:, trainer.architecture.first_layer_size :], weights[0, -1] = 0, 1
+    weights = weights.ravel()
+    for _ in range(steps):
+        (j,) = measurement.jacobian(trainer.architecture, torch.tensor(weights).view(1, *shape))
+        j, here = j.numpy(), predict(weights)
+        jitter = 2e-6 * np.sum((j / data.uncorrelated[:, None]) ** 2, 0)
+        matrix = j.T @ inverse @ j + np.diag(1 + damping + jitter)
+        step = -np.linalg.solve(matrix, j.T @ inverse @ (here - values) + weights - anchor.ravel())
+        bend = bend_along(weights, step)
+        trial = weights + step - np.linalg.solve(matrix, j.T @ inverse @ bend) / 2
+        if loss(trial) < loss(weights):
+            weights, damping = trial, max(0.3 * damping, 0.1)
+        else:
+            damping, refused = 4 * damping, refused + 1
+    return weights.reshape(shape), refused
+
+
+@pytest.mark.parametrize("device", ["cpu", "cpu:0"], ids=["NumPy", "PyTorch"])
+def test_the_steps_are_those_of_the_textbook(trainer, device):
+    values = trainer.noise.pseudo_data(range(2))
+    anchors = trainer.anchors(range(2), Purpose.WEIGHTS)
+    optimiser = optimiser_for(trainer, 2, device, "float64")
+    weights, _ = optimiser.minimise(trainer.chi2.targets(values), anchors, 10)
+    for own, row, anchor in zip(weights, values, anchors, strict=True):
+        expected, refused = textbook_steps(trainer, row, anchor, 10)
+        assert refused > 1
+        assert_allclose(own, expected, atol=1e-4)
 
 
 def test_the_callers_torch_settings_are_left_alone(small_card):

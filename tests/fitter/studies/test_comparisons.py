@@ -112,6 +112,7 @@ def test_an_unpolarised_set_is_not_drawn_beside_the_gluons_spin(tmp_path):
         fitter.run(card)
 
 
+@pytest.mark.usefixtures("unsaved_figures")
 def test_a_polarised_forecast_keeps_absolute_errors(tmp_path):
     card = fitter.read_card(SPIN).changed(fit={"method": "points"})
     fitter.run(card, tmp_path)

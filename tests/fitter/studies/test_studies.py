@@ -137,6 +137,7 @@ def test_full_study(own_run):
     assert len(pd.read_csv(own_run / "study.csv")) == len(rows)
 
 
+@pytest.mark.usefixtures("unsaved_figures")
 def test_budget_finds_a_planted_source(small_card, small_card_file, tmp_path):
     table = pd.read_csv(small_card_file.with_name("small.csv"))
     table["tilt_c"] = (
@@ -156,6 +157,7 @@ def test_budget_finds_a_planted_source(small_card, small_card_file, tmp_path):
     assert budget["systematic"] > budget["normalisation"]
 
 
+@pytest.mark.usefixtures("unsaved_figures")
 def test_an_untrusted_run_is_not_varied(small_run, small_card, tmp_path):
     fitter.refit(small_run, small_card.changed(fit={"gluon_parameters": 1}), tmp_path)
     content = fitter.study(tmp_path)

@@ -1,0 +1,105 @@
+"""Work on several local cores: the same answers, and nothing left behind."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+import warnings
+from functools import partial
+
+import psutil
+import pytest
+import torch
+
+import fitter
+from fitter.base import forked
+from fitter.base.parallel import alongside, in_order
+
+needs_fork = pytest.mark.skipif(not forked.can_fork(), reason="work runs on threads here")
+TWO = fitter.Workers(cores=2)
+
+
+@needs_fork
+def test_answers_come_from_other_processes_and_in_order():
+    def slower_first(task):
+        time.sleep(0.2 * (task == 0))
+        return os.getpid(), torch.tensor(task)
+
+    processes, answers = zip(*in_order(slower_first, range(5), 2), strict=True)
+    assert torch.stack(answers).tolist() == [0, 1, 2, 3, 4]
+    assert len(set(processes) - {os.getpid()}) == 2
+    assert not {child.pid for child in psutil.Process().children()} & set(processes)
+
+
+@needs_fork
+def test_one_job_runs_here_and_the_other_beside_it():
+    here = []
+    assert alongside(lambda: here.append(os.getpid()), os.getpid, 2) != os.getpid()
+    assert here == [os.getpid()]
+
+
+def test_one_core_means_no_other_process():
+    assert in_order(lambda _: os.getpid(), range(3), 1) == [os.getpid()] * 3
+    assert alongside(lambda: None, os.getpid, 1) == os.getpid()
+
+
+@needs_fork
+def test_a_worker_starts_no_workers():
+    def nested(_):
+        return set(in_order(lambda _: os.getpid(), range(2), 2)) == {os.getpid()}
+
+    assert in_order(nested, range(2), 2) == [True, True]
+
+
+def test_warnings_and_errors_reach_the_caller():
+    with pytest.warns(UserWarning) as caught:
+        dict(TWO.map(partial(warnings.warn, stacklevel=1), ["first", "second"]))
+    assert {"first", "second"} <= {str(warning.message) for warning in caught}
+
+    def refuse(task):
+        raise fitter.InputError(f"bad {task}")
+
+    with pytest.raises(fitter.InputError, match="bad card"):
+        dict(TWO.map(refuse, ["card", "card"]))
+
+
+@needs_fork
+def test_a_killed_worker_is_named_with_a_remedy():
+    with pytest.raises(fitter.InputError, match="fewer --cores"):
+        dict(TWO.map(lambda _: os.kill(os.getpid(), signal.SIGKILL), range(2)))
+
+
+@needs_fork
+def test_stopping_early_does_not_wait_for_the_other_tasks():
+    start, answers = time.monotonic(), TWO.map(time.sleep, [0, 60, 60, 60])
+    assert next(answers) == (0, None)
+    answers.close()
+    assert time.monotonic() - start < 20
+
+
+@needs_fork
+def test_workers_end_with_a_killed_parent():
+    script = (
+        "import fitter, time\n"
+        "for _ in fitter.Workers(cores=2).map(time.sleep, [0, 60, 60]): print(flush=True)"
+    )
+    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as parent:
+        parent.stdout.readline()
+        workers = psutil.Process(parent.pid).children()
+        parent.kill()
+        start = time.monotonic()
+        parent.stdout.read()  # ends when no process holds the pipe
+    assert len(workers) == 2
+    assert time.monotonic() - start < 20
+
+
+def test_threads_processes_and_one_core_give_the_same_numbers(small_card, monkeypatch):
+    card = small_card.changed(
+        networks={"replicas": 30},
+        moments={"covariance": "gauss_newton"},
+        theory={"scale_covariance": True},
+    )
+    results = [fitter.run(card, workers=workers) for workers in (TWO, fitter.Workers(cores=1))]
+    monkeypatch.setattr(forked, "can_fork", lambda: False)
+    assert results[0] == results[1] == fitter.run(card, workers=TWO)
