@@ -6,15 +6,17 @@ A ratio is their time over ours. Run it on an otherwise idle machine.
 """
 
 import argparse
+import compileall
 import json
 import os
+import statistics
 import sys
 import tempfile
 from pathlib import Path
 
 import torch
 from benchmark_evolution import compare_evolution
-from benchmark_scale import TRUNCMOM, measure, measure_fits, measure_scale
+from benchmark_scale import ROUNDS, TRUNCMOM, into, measure, measure_fits, measure_scale, medians
 from benchmark_training import compare_training
 from threadpoolctl import threadpool_limits
 
@@ -24,15 +26,17 @@ PEER = Path(__file__).with_name("tabulated_fit.py")
 def race(preset, folder):
     """Both sides as fresh commands on all cores, with their imports, data and tables."""
     commands = {"ours": [TRUNCMOM, "run"], "theirs": [sys.executable, PEER]}
-    figures = {}
-    for side, command in commands.items():
-        out = folder / f"{preset}-{side}"
-        figures[side] = measure(
-            *command, "--preset", preset, "--out", out, until=out / "result.json"
-        )
-    for side, keep in (("ours", lambda r: {"alpha_s_mz": r["alpha_s_mz"]}), ("theirs", dict)):
-        figures[side] |= keep(json.loads((folder / f"{preset}-{side}" / "result.json").read_text()))
-    return figures | {"ratio": figures["theirs"]["to_result"] / figures["ours"]["to_result"]}
+    runs = {
+        side: (folder / f"{preset}-{side}", *c, "--preset", preset) for side, c in commands.items()
+    }
+    # The sides take turns, since a machine's speed drifts.
+    rounds = [{side: into(*run) for side, run in runs.items()} for _ in range(ROUNDS)]
+    figures = {side: medians([each[side] for each in rounds]) for side in runs}
+    figures["ours"] |= into(*runs["ours"], watch_memory=True)
+    ours, theirs = (json.loads((run[0] / "result.json").read_text()) for run in runs.values())
+    figures["ours"]["alpha_s_mz"], figures["theirs"]["result"] = ours["alpha_s_mz"], theirs
+    ratios = [each["theirs"]["to_result"] / each["ours"]["to_result"] for each in rounds]
+    return figures | {"ratios": ratios, "ratio": statistics.median(ratios)}
 
 
 def main():
@@ -44,7 +48,10 @@ def main():
 
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        measure(TRUNCMOM, "data", "list")  # so that neither side pays for a cold disk
+        # Neither side pays for compiling, which an install does, or for a cold disk.
+        for package in ("evolution", "fitter"):
+            compileall.compile_dir(PEER.parents[1] / package, quiet=1)
+        measure(sys.executable, "-c", "import fitter as f; f.load_data(f.Card(preset='world'))")
         content = {preset: race(preset, folder) for preset in ("world", "fixed-target")}
         content["fits"] = measure_fits(folder / "world-ours", folder)
         if not options.no_scale:
@@ -56,9 +63,9 @@ def main():
     ratios = {
         "world_vs_tabulated_fit": content["world"]["ratio"],
         "fixed_target_vs_tabulated_fit": content["fixed-target"]["ratio"],
-        "train_vs_scipy": training["scipy_seconds"] / training["our_seconds"],
+        "train_vs_scipy": training["ratio"],
         "train_share_of_matmul": training["matmul"]["share"],
-        "evolve_direct_vs_hoppet": evolution["hoppet_seconds"] / evolution["our_seconds"],
+        "evolve_direct_vs_hoppet": evolution["ratio"],
     }
     content |= {"training": training, "evolution": evolution, "cores": len(os.sched_getaffinity(0))}
     text = json.dumps({"ratios": ratios} | content, indent=1)

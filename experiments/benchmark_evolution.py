@@ -6,7 +6,7 @@ sides get their inputs already tabulated on their own nodes.
 
 import time
 import timeit
-from functools import cache
+from functools import cache, partial
 from itertools import count, product
 
 import hoppet
@@ -28,28 +28,29 @@ def reference():
     return truth, np.array([truth.moments(name, ORDERS, X0, Q2_TO) for name in NAMES])
 
 
-def time_hoppet(truth, exact):
-    """The fastest of the grids that reach the accuracy."""
+def hoppet_timer(truth, exact):
+    """For the fastest of the grids that reach the accuracy."""
     combinations = np.zeros((3, 13))
     combinations[0, [GLUON + 2, GLUON - 2]], combinations[0, [GLUON + 1, GLUON - 1]] = 1, -1
     combinations[1], combinations[1:, GLUON] = 1, (0, 1)
-    initial, best = cache(lambda x, _: truth.initial(x)), np.inf
+    initial = cache(lambda x, _: truth.initial(x))
     hoppet.SetFFN(4)
-    for dy, dlnlnq, size in product((0.4, 0.3, 0.25, 0.2, 0.15, 0.1), (0.2, 0.1, 0.05), (8, 12)):
+
+    def timed(dy, dlnlnq, size):
         hoppet.StartExtended(max(2.4, 8 * dy), dy, Q2_FROM**0.5, Q2_TO**0.5, dlnlnq, 2, -6, 1)
         nodes, weights = np.polynomial.legendre.leggauss(size)
         x = X0 ** ((1 - nodes) / 2)
         rule = x ** (np.array(ORDERS)[:, None] - 1) * weights * -np.log(X0) / 2
-
         points = x.tolist()
 
-        def work(points=points, rule=rule):
+        def work():
             hoppet.Evolve(ALPHA_S, Q2_FROM**0.5, 2, 1.0, initial, Q2_FROM**0.5)
             return combinations @ (rule @ [hoppet.Eval(x, Q2_TO**0.5) for x in points]).T
 
-        if np.abs(work() / exact - 1).max() < ACCURACY:
-            best = min(best, seconds(work))
-    return best
+        return seconds(work) if np.abs(work() / exact - 1).max() < ACCURACY else np.inf
+
+    grids = product((0.4, 0.3, 0.25, 0.2, 0.15, 0.1), (0.2, 0.1, 0.05), (8, 12))
+    return partial(timed, *min(grids, key=lambda grid: min(timed(*grid), timed(*grid))))
 
 
 def time_ours(truth, exact):
@@ -72,4 +73,10 @@ def time_ours(truth, exact):
 
 def compare_evolution():
     truth, exact = reference()
-    return {"our_seconds": time_ours(truth, exact), "hoppet_seconds": time_hoppet(truth, exact)}
+    time_hoppet = hoppet_timer(truth, exact)
+    ours, theirs = np.transpose([(time_ours(truth, exact), time_hoppet()) for _ in range(9)])
+    return {
+        "our_seconds": np.median(ours),
+        "hoppet_seconds": np.median(theirs),
+        "ratio": np.median(theirs / ours),
+    }

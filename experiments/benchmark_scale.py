@@ -1,6 +1,6 @@
 """Wall time and peak memory of whole commands, as replicas and points grow."""
 
-import os
+import shutil
 import subprocess
 import sys
 import time
@@ -8,29 +8,66 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 
 import fitter
 
 TRUNCMOM = Path(sys.executable).with_name("truncmom")
+ROUNDS = 3
+STAGES = ("Reading", "Tabulating", "Training", "Fitting", "Drawing")
 REPEAT = """
-import sys, time, fitter
+import statistics, timeit, fitter
 card = fitter.Card(preset="world", fit={"method": "points"})
-for _ in range(3):
-    start = time.perf_counter()
-    fitter.run(card)
-print(time.perf_counter() - start)
+fitter.run(card)
+print(statistics.median(timeit.repeat(lambda: fitter.run(card), "gc.enable()", number=1, repeat=9)))
 """
 
 
-def measure(*command, until=None):
-    """The time to the command's end and, with `until`, to the writing of that file."""
-    start = time.time()
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    _, status, usage = os.wait4(subprocess.Popen(command, **quiet).pid, 0)
-    if status:
+def _megabytes_in_use(process):
+    """With its workers. Pages that they share count once."""
+    try:
+        family = [process, *process.children(recursive=True)]
+        return sum(member.memory_full_info().pss for member in family) / 2**20
+    except psutil.Error:
+        return 0
+
+
+def measure(*command, until=None, watch_memory=False):
+    """The time to the command's end, to each stage that it announces, and to the file `until`.
+
+    Watching the memory costs time, so a run does one or the other.
+    """
+    start, stages, peak = time.time(), {}, 0
+    output = subprocess.DEVNULL if watch_memory else subprocess.PIPE
+    with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=output, text=True) as process:
+        for line in process.stderr or ():
+            if line.startswith(STAGES):
+                stages.setdefault(line.split()[0].strip(".\n").lower(), time.time() - start)
+        while watch_memory and process.poll() is None:
+            peak = max(peak, _megabytes_in_use(process))
+            time.sleep(0.1)
+    if process.returncode:
         raise RuntimeError(f"{command} failed")
-    figures = {"seconds": time.time() - start, "gigabytes": usage.ru_maxrss / 2**20}
+    if watch_memory:
+        return {"gigabytes": peak / 1024}
+    figures = {"seconds": time.time() - start} | {f"to_{k}": v for k, v in stages.items()}
     return figures | ({"to_result": until.stat().st_mtime - start} if until else {})
+
+
+def into(out, *command, **options):
+    """`measure` for a command that writes to the folder `out`, which is emptied first."""
+    shutil.rmtree(out, ignore_errors=True)
+    until = None if "train" in command else out / "result.json"
+    return measure(*command, "--out", out, until=until, **options)
+
+
+def medians(rounds):
+    return {key: float(np.median([figures[key] for figures in rounds])) for key in rounds[0]}
+
+
+def time_and_memory(out, *command, rounds=1):
+    timed = medians([into(out, *command) for _ in range(rounds)])
+    return timed | into(out, *command, watch_memory=True)
 
 
 def measure_fits(world_run, folder):
@@ -39,11 +76,11 @@ def measure_fits(world_run, folder):
     for order in ("nnlo", "n3lo"):
         card, out = folder / f"{order}.toml", folder / f"points-{order}"
         card.write_text(f'[theory]\norder = "{order}"\n')
-        refit = TRUNCMOM, "fit", world_run, card, "--out", folder / f"moments-{order}"
-        figures[f"moments_{order}"] = measure(*refit)
+        figures[f"moments_{order}"] = time_and_memory(
+            folder / "refit", TRUNCMOM, "fit", world_run, card
+        )
         card.write_text(f'preset = "world"\n{card.read_text()}[fit]\nmethod = "points"\n')
-        run = TRUNCMOM, "run", card, "--out", out
-        figures[f"points_{order}"] = measure(*run, until=out / "result.json")
+        figures[f"points_{order}"] = time_and_memory(out, TRUNCMOM, "run", card, rounds=ROUNDS)
     figures["points_repeated"] = float(subprocess.check_output([sys.executable, "-c", REPEAT]))
     return figures
 
@@ -70,10 +107,10 @@ def denser_table(ensemble, copies):
 def measure_scale(fixed_target_run, folder):
     def run(label, text, command="run"):
         (folder / f"{label}.toml").write_text(text)
-        return measure(TRUNCMOM, command, folder / f"{label}.toml", "--out", folder / label)
+        return time_and_memory(folder / label, TRUNCMOM, command, folder / f"{label}.toml")
 
     figures = {}
-    for replicas in (500, 5000):
+    for replicas in (300, 3000):
         figures[f"train_{replicas}"] = run(
             f"r{replicas}", f"[networks]\nreplicas = {replicas}", "train"
         )

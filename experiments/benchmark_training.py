@@ -15,7 +15,8 @@ from scipy.optimize import least_squares
 
 import fitter
 
-REPLICAS = 6
+REPLICAS = 10
+ROUNDS = 5
 SLACK = 0.005  # SciPy has arrived when its loss is within this fraction of ours
 HIDDEN = 10
 
@@ -92,20 +93,44 @@ def seconds_per_replica(card, count):
     return (marks[-1] - marks[0]) / count
 
 
-def share_of_matmul():
-    """The fixed-target training's matrix products per second, over the rate of a large product."""
+def peak_rate():
+    """That of one large float32 product, in the faster of the two libraries."""
     square, times = torch.randn(2048, 2048), []
-    for _ in range(4):
+    for matrix in (square, square.numpy()) * 3:
         start = time.process_time()
-        square @ square
+        matrix @ matrix
         times.append(time.process_time() - start)
-    peak = 2 * 2048**3 / min(times)
-    card, data = fitter.Card(), fitter.load_data()
+    return 2 * 2048**3 / min(times)
+
+
+def operations_per_step(data):
+    """Those that training's matrix products carry out, on average. A symmetric one counts half."""
     sites = set(zip(data.x, data.q2, data.target, strict=True))
-    mixed, half, sources = sum(site[2] != "d" for site in sites), 51, len(data.sources)
-    per_step = 2 * half * (half * (len(sites) + 2 * mixed) + 2 * sources * (len(sites) + 2 * half))
-    rate = card.networks.steps * (per_step + (2 * half) ** 3 / 3) / seconds_per_replica(card, 200)
-    return {"peak_gflops": peak / 1e9, "training_gflops": rate / 1e9, "share": rate / peak}
+    mixed, size = sum(site[2] != "d" for site in sites), 5 * HIDDEN + 1
+    places = zip(data.x, data.q2, data.target, data.shifts != 0, strict=True)
+    touched = {(*site, k) for *site, row in places for k in np.flatnonzero(row)}
+    sources = len(data.sources)
+    of_sources = 2 * size * sum(1 + (target != "d") for _, _, target, _ in touched)
+    of_matrix = size**2 * (len(sites) + 3 * mixed + 4 * sources) + of_sources
+    # Only a step that succeeds needs a new matrix. Since the damping stays within its range, there
+    # are at least ln 4 successes to ln(1 / 0.3) failures.
+    successes = np.log(4) / np.log(4 / 0.3)
+    of_networks = 2 * 21 * HIDDEN * 2 * (len(sites) + mixed)  # 21 rows, on two nodes per site
+    return successes * of_matrix + (2 * size) ** 3 / 3 + of_networks
+
+
+def share_of_matmul():
+    """The fixed-target training's rate, over that of a large product."""
+    card = fitter.Card()
+    work = card.networks.steps * operations_per_step(fitter.load_data())
+    rounds = [(peak_rate(), work / seconds_per_replica(card, 100)) for _ in range(ROUNDS)]
+    peak, rate = np.transpose(rounds) / 1e9
+    return {
+        "peak_gflops": np.median(peak),
+        "training_gflops": np.median(rate),
+        "megaflops_per_replica": work / 1e6,
+        "share": np.median(rate / peak),
+    }
 
 
 def compare_training():
@@ -118,9 +143,15 @@ def compare_training():
         loss.goal = (1 + SLACK) * np.sum(loss.residual(weights.astype(float).ravel()) ** 2)
     peers = {m: np.mean([scipy_seconds(loss, m) for loss in losses], 0) for m in ("lm", "trf")}
     method = min(peers, key=lambda name: peers[name][0])
+    rounds = [
+        (seconds_per_replica(card, 100), np.mean([scipy_seconds(s, method)[0] for s in losses]))
+        for _ in range(ROUNDS)
+    ]
+    ours, theirs = np.transpose(rounds)
     return {
-        "our_seconds": seconds_per_replica(card, 200),
-        "scipy_seconds": peers[method][0],
+        "our_seconds": np.median(ours),
+        "scipy_seconds": np.median(theirs),
+        "ratio": np.median(theirs / ours),
         "scipy_method": method,
         "scipy_share_arrived": peers[method][1],
         "matmul": share_of_matmul(),

@@ -9,6 +9,7 @@ mass and a higher twist, but no quark masses and no scale covariance, which woul
 """
 
 import argparse
+import gc
 import json
 import os
 import time
@@ -259,6 +260,7 @@ def fit_replica(index):
 
 def main():
     global FIT  # the forked workers inherit it
+    gc.disable()  # it would only walk through the libraries
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--preset", default="fixed-target")

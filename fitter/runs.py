@@ -9,6 +9,7 @@ import pandas as pd
 import torch
 
 from fitter.base.errors import InputError
+from fitter.base.parallel import Workers, cores_of
 from fitter.base.stages import announce
 from fitter.card.card import Card
 from fitter.card.set_names import is_named_set
@@ -175,7 +176,9 @@ def report_on(
     return write_page(finished, folder.path, cores)
 
 
-def write_report(run: PathLike, pdf_sets: Sequence[PathLike] = ()) -> Path:
+def write_report(
+    run: PathLike, pdf_sets: Sequence[PathLike] = (), *, workers: Workers | None = None
+) -> Path:
     """Make report.html and the folder figures/ from a finished run.
 
     The LHAPDF sets in the folders `pdf_sets` are drawn beside the gluon, after those of the card.
@@ -187,7 +190,7 @@ def write_report(run: PathLike, pdf_sets: Sequence[PathLike] = ()) -> Path:
     result, card = stored_result(folder), folder.card()
     result.warnings.extend(set(outdated_data(folder, card)) - set(result.warnings))
     with folder.locked():
-        return report_on(folder, card, result, ensemble_if_any(folder), pdf_sets)
+        return report_on(folder, card, result, ensemble_if_any(folder), pdf_sets, cores_of(workers))
 
 
 def export(run: PathLike, out: PathLike | None = None) -> Path:

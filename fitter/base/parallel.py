@@ -131,5 +131,7 @@ class Workers:
 
 
 def cores_of(workers: Workers | None) -> int | None:
-    """The local cores that a step may use; None is all."""
-    return workers.cores if workers else None
+    """The local cores that a step may use; None is all. A cluster's client is often shared."""
+    if workers is None:
+        return None
+    return workers.cores or (1 if workers.scheduler else None)

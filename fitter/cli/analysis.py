@@ -83,10 +83,11 @@ def fit(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="A new folder for this fit.")
     ] = None,
+    cores: Cores = None,
 ) -> None:
     """Fit a stored ensemble, perhaps with other settings."""
     with progress_bar() as progress:
-        result = fitter.refit(folder, card, out, progress=progress)
+        result = fitter.refit(folder, card, out, workers=fitter.Workers(cores), progress=progress)
     typer.echo(f"{result}\nFor figures: truncmom report {out or folder}")
 
 
@@ -96,10 +97,11 @@ def report(
         list[Path] | None,
         typer.Option(metavar="FOLDER", help="An LHAPDF set to draw beside the gluon; repeatable."),
     ] = None,
+    cores: Cores = None,
 ) -> None:
     """Make report.html and the figures again."""
     with progress_bar():
-        page = fitter.write_report(folder, pdf or ())
+        page = fitter.write_report(folder, pdf or (), workers=fitter.Workers(cores))
     typer.echo(f"Report: {page}")
 
 

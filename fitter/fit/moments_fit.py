@@ -24,7 +24,7 @@ from fitter.fit.resolution import (
     interpolation_block,
     resolution,
 )
-from fitter.fit.result import Result, goodness_of_fit
+from fitter.fit.result import Result, goodness_of_fit, not_trusted
 from fitter.fit.solution import Fitted, Solution
 from fitter.model.higher_twist import twist_blocks_by_channel
 from fitter.model.in_windows import ClosurePrediction, closure_prediction
@@ -160,7 +160,7 @@ def _solve(ensemble: Ensemble, given: MomentsProblem, settings: MomentSettings) 
         expected_chi2=expected,
         goodness_of_fit=goodness,
         trusted=not faults,
-        warnings=remarks.not_trusted(faults) + warnings,
+        warnings=not_trusted(faults) + warnings,
         notes=remarks.notes(dataset, theory, fit),
         bjorken_integral=_bjorken_integral(ensemble, fit) if theory.polarised else None,
         chi2_breakdown={

@@ -12,7 +12,7 @@ from fitter.fit.budget import Influence, error_budget, prior_variances
 from fitter.fit.minimise import minimise
 from fitter.fit.plan import plan_points_fit
 from fitter.fit.reach import points_by_set
-from fitter.fit.result import Result, goodness_of_fit
+from fitter.fit.result import Result, goodness_of_fit, not_trusted
 from fitter.fit.solution import Fitted, Solution
 
 _REPLICAS = 200
@@ -46,7 +46,7 @@ def points_result(
             expected_chi2=summary["expected_chi2"],
             goodness_of_fit=goodness,
             trusted=not faults,
-            warnings=remarks.not_trusted(faults) + warnings,
+            warnings=not_trusted(faults) + warnings,
             notes=remarks.notes(dataset, theory, fit),
             bjorken_integral=None,
             chi2_breakdown={"windows": [], "data_sets": {}},

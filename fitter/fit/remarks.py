@@ -20,10 +20,6 @@ _MOMENTUM_NEEDS_X = 1e-3
 _MOMENTUM_SLACK = 0.01  # for what lies below the data
 
 
-def not_trusted(faults: list[str]) -> list[str]:
-    return [f"Not trusted: {fault}." for fault in faults]
-
-
 def poor_fit(goodness: dict[str, Any]) -> list[str]:
     if goodness["acceptable"]:
         return []

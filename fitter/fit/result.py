@@ -8,6 +8,8 @@ from scipy.special import chdtrc
 
 _POOR = 0.02  # p-value
 
+_NOT_TRUSTED = "Not trusted"
+
 
 @dataclass(frozen=True, repr=False)
 class Result:
@@ -186,6 +188,11 @@ def fitted_values(result: Result, of_points_fit: bool = False) -> dict[str, dict
     }
 
 
+def not_trusted(faults: list[str]) -> list[str]:
+    """The faults as warnings."""
+    return [f"{_NOT_TRUSTED}: {fault}." for fault in faults]
+
+
 def faults_of(result: Result) -> list[str]:
     """The warnings that say why it is not trusted."""
-    return [text for text in result.warnings if text.startswith("Not trusted")]
+    return [text for text in result.warnings if text.startswith(_NOT_TRUSTED)]

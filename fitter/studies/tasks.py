@@ -18,9 +18,9 @@ from fitter.store.files import DamagedFileError, read_json, write_json
 
 Outcome = dict[str, Any]
 
-# Raise this with any change that can move a fitted value, an error or a verdict. Outcomes of an
-# earlier version are then left where they are, and made again.
-METHOD_VERSION = 3
+# Raise this with any change that can move a fitted value, an error or a verdict by more than
+# another processor's rounding does. Outcomes of an earlier version are then made again.
+METHOD_VERSION = 2
 
 
 @dataclass(frozen=True, eq=False)
