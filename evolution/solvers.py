@@ -25,6 +25,7 @@ class Splitting:
         self.p, self.size = np.array(p), len(p[0])
         commutators = [p[j] @ p[k] - p[k] @ p[j] for j, k in combinations(range(len(p)), 2)]
         self.terms = np.array([*p, *commutators]).reshape(-1, self.size**2)
+        self.p.flags.writeable = self.terms.flags.writeable = False
 
 
 def exact(

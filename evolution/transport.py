@@ -1,9 +1,9 @@
 """Carry the states of a closure from one scale to others, across heavy-quark thresholds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from functools import lru_cache
-from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -18,6 +18,8 @@ from evolution.series import (
     splitting_series,
 )
 from evolution.theory import Theory
+
+_SETTINGS = [entry.name for entry in fields(Theory) if entry.name != "alpha_s"]
 
 
 @dataclass(frozen=True)
@@ -42,12 +44,24 @@ class Transport:
         return Transport(sectors, sum(parts[1:], parts[0]) if parts else None)
 
 
+@dataclass(frozen=True)
+class _Kernels:
+    """A `theory`, told apart from others by the present values of all its fields but alpha_s."""
+
+    theory: Theory = field(compare=False)
+    settings: tuple[object, ...]
+
+    @classmethod
+    def of(cls, theory: Theory) -> "_Kernels":
+        values = (getattr(theory, name) for name in _SETTINGS)
+        # An array can change in place, so its numbers are taken.
+        plain = (v.item() if isinstance(v, Tensor | np.ndarray) else v for v in values)
+        return cls(theory, tuple(plain))
+
+
 @lru_cache(maxsize=16)
-def _splitting(
-    basis: Basis, settings: tuple[tuple[str, Any], ...], nf: int, sector: Sector
-) -> solvers.Splitting:
-    """`settings` are a theory's fields but alpha_s, on which the kernels do not depend."""
-    return solvers.Splitting(splitting_series(basis, Theory(**dict(settings)), nf, sector))
+def _splitting(basis: Basis, kernels: _Kernels, nf: int, sector: Sector) -> solvers.Splitting:
+    return solvers.Splitting(splitting_series(basis, kernels.theory, nf, sector))
 
 
 def transport(
@@ -61,13 +75,13 @@ def transport(
     """Evolve to the one-dimensional `q2_to`, which must all have the same active flavours."""
     solve = solvers.exact if solution == "exact" else solvers.expanded
     ratio = theory.mur2_over_muf2
-    settings = tuple(item for item in vars(theory).items() if item[0] != "alpha_s")
+    kernels = _Kernels.of(theory)
 
     def leg(nf: int, start: Tensor, end: Tensor) -> Transport:
         a = expansion_parameter(theory, ratio * torch.cat([start, end]), nf)
         a_from, a_to = a[..., :1], a[..., 1:]
         betas = beta_coefficients(nf, theory.loops)
-        series = [_splitting(basis, settings, nf, sector) for sector in sectors]
+        series = [_splitting(basis, kernels, nf, sector) for sector in sectors]
         return Transport(dict(zip(sectors, solve(series, betas, a_from, a_to), strict=True)))
 
     nf, nf_final = theory.active_flavours(q2_from), theory.active_flavours(q2_to[0].item())

@@ -20,6 +20,8 @@ from benchmark_scale import ROUNDS, TRUNCMOM, into, measure, measure_fits, measu
 from benchmark_training import compare_training
 from threadpoolctl import threadpool_limits
 
+import fitter
+
 PEER = Path(__file__).with_name("tabulated_fit.py")
 
 
@@ -30,12 +32,16 @@ def race(preset, folder):
         side: (folder / f"{preset}-{side}", *c, "--preset", preset) for side, c in commands.items()
     }
     # The sides take turns, since a machine's speed drifts.
-    rounds = [{side: into(*run) for side, run in runs.items()} for _ in range(ROUNDS)]
+    orders = (list(runs)[:: (-1) ** k] for k in range(ROUNDS))
+    rounds = [{side: into(*runs[side]) for side in order} for order in orders]
     figures = {side: medians([each[side] for each in rounds]) for side in runs}
     figures["ours"] |= into(*runs["ours"], watch_memory=True)
     ours, theirs = (json.loads((run[0] / "result.json").read_text()) for run in runs.values())
     figures["ours"]["alpha_s_mz"], figures["theirs"]["result"] = ours["alpha_s_mz"], theirs
     ratios = [each["theirs"]["to_result"] / each["ours"]["to_result"] for each in rounds]
+    if (count := fitter.Card(preset=preset).networks.replicas) != theirs["replicas"]:
+        fewer = *runs["theirs"], "--replicas", str(count)
+        figures["theirs_with_our_replicas"] = medians([into(*fewer) for _ in range(ROUNDS)])
     return figures | {"ratios": ratios, "ratio": statistics.median(ratios)}
 
 

@@ -50,7 +50,10 @@ def hoppet_timer(truth, exact):
         return seconds(work) if np.abs(work() / exact - 1).max() < ACCURACY else np.inf
 
     grids = product((0.4, 0.3, 0.25, 0.2, 0.15, 0.1), (0.2, 0.1, 0.05), (8, 12))
-    return partial(timed, *min(grids, key=lambda grid: min(timed(*grid), timed(*grid))))
+    fastest, grid = min((min(timed(*grid), timed(*grid)), grid) for grid in grids)
+    if fastest == np.inf:
+        raise RuntimeError("no grid of HOPPET's reaches the accuracy")
+    return partial(timed, *grid)
 
 
 def time_ours(truth, exact):
@@ -61,7 +64,7 @@ def time_ours(truth, exact):
     shapes = {name: lambda _, value=value: value for name, value in values.items()}
     steps = count()
 
-    def work():  # at a coupling never seen before, so that no cache helps
+    def work():  # at a coupling never seen before, as for HOPPET with only the kernels prepared
         theory = Theory(alpha_s=ALPHA_S + 1e-12 * next(steps))
         return evolve_moments(shapes, **settings, theory=theory)
 

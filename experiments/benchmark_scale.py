@@ -24,10 +24,10 @@ print(statistics.median(timeit.repeat(lambda: fitter.run(card), "gc.enable()", n
 
 
 def _megabytes_in_use(process):
-    """With its workers. Pages that they share count once."""
+    """All that it holds, and what its workers hold besides."""
     try:
-        family = [process, *process.children(recursive=True)]
-        return sum(member.memory_full_info().pss for member in family) / 2**20
+        of_workers = sum(worker.memory_full_info().uss for worker in process.children())
+        return (process.memory_info().rss + of_workers) / 2**20
     except psutil.Error:
         return 0
 

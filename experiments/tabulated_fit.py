@@ -284,6 +284,7 @@ def main():
         "error": 0.01 * np.linalg.inv(central.jac.T @ central.jac)[0, 0] ** 0.5,
         "replica_error": np.std(replicas),
         "chi2_per_point": 2 * central.cost / len(FIT.data),
+        "replicas": len(replicas),
         "parameters": len(central.x),
         "set_up_seconds": marks[1] - marks[0],
         "fit_seconds": marks[2] - marks[1],

@@ -75,13 +75,14 @@ def check_analysis(dataset: Dataset, card: Card, workers: Workers | None = None)
     for path in card.report.pdf_sets:
         PdfSet(Path(path)).check_for(card.theory.polarised)
     with one_thread(), torch.no_grad():
+        prediction = None
         if card.fit.method == "points":
             model = plan_points_fit(dataset, card.theory, card.fit)
-            return tabulate(model, dataset, None, cores_of(workers))
-        prediction = check_training(dataset, card, workers)
-        check_replicas(card.networks.replicas, prediction.windows, card.moments.covariance)
-        model = model_beside(prediction.windows, dataset, card.theory, card.fit)
-        return tabulate(model, dataset, prediction, cores_of(workers))
+        else:
+            prediction = check_training(dataset, card, workers)
+            check_replicas(card.networks.replicas, prediction.windows, card.moments.covariance)
+            model = model_beside(prediction.windows, dataset, card.theory, card.fit)
+        tabulate(model, dataset, prediction, cores_of(workers))
 
 
 def _store(dataset: Dataset, card: Card, folder: Path | None) -> ChunkStore:
@@ -112,7 +113,7 @@ def _completed(
     if not set(part_names(card.networks.replicas)) <= set(parts):
         with one_thread(), torch.no_grad():
             trainer = _trainer(parts, dataset, card)
-        parts = train_missing(trainer, parts, store, workers or Workers(), progress)
+        parts = train_missing(trainer, parts, store, workers, progress)
     return ensemble_of(parts, card)
 
 

@@ -137,7 +137,8 @@ def report_on(
     result: Result,
     ensemble: Ensemble | None,
     pdf_sets: Sequence[PathLike] = (),
-    cores: int | None = None,
+    *,
+    cores: int | None,
 ) -> Path:
     """Write the report of a folder that is locked."""
     announce("Drawing the report")
@@ -190,7 +191,9 @@ def write_report(
     result, card = stored_result(folder), folder.card()
     result.warnings.extend(set(outdated_data(folder, card)) - set(result.warnings))
     with folder.locked():
-        return report_on(folder, card, result, ensemble_if_any(folder), pdf_sets, cores_of(workers))
+        return report_on(
+            folder, card, result, ensemble_if_any(folder), pdf_sets, cores=cores_of(workers)
+        )
 
 
 def export(run: PathLike, out: PathLike | None = None) -> Path:

@@ -10,11 +10,12 @@ import pickle
 import signal
 import sys
 import threading
+import traceback
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ProcessPoolExecutor, as_completed
-from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from multiprocessing.connection import Connection, wait
+from multiprocessing.process import BaseProcess
 from typing import Any, TypeVar
 
 import torch
@@ -23,8 +24,6 @@ from fitter.base.errors import InputError
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
-
-_job: tuple[Callable[[Any], Any], Sequence[Any]]  # exists only in the copies
 
 
 def can_fork() -> bool:
@@ -37,53 +36,103 @@ def can_fork() -> bool:
     )
 
 
-def _end_with(lifeline: int) -> None:
-    os.read(lifeline, 1)
+def _end_with_parent() -> None:
+    """A copy that outlived a killed parent would keep the run's lock."""
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+    parent.join()
     os._exit(0)
 
 
-def _start(job: tuple[Callable[[Any], Any], Sequence[Any]], lifeline: int, held_end: int) -> None:
-    global _job
-    _job = job
+def _portable(error: Exception) -> Exception:
+    trace = "".join(traceback.format_exception(error))
+    try:
+        error.add_note(f"In a worker process:\n{trace}")
+        return pickle.loads(pickle.dumps(error))
+    except Exception:
+        return RuntimeError(trace)
+
+
+def _serve(work: Callable[[Any], Any], tasks: Sequence[Any], line: Connection) -> None:
     gc.freeze()  # a collection would write to every page that is shared with the parent
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
-    # The pipe closes however the parent ends. A copy left behind would keep the run's lock.
-    os.close(held_end)
-    threading.Thread(target=_end_with, args=(lifeline,), daemon=True).start()
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    with suppress(EOFError, ConnectionError):
+        while True:
+            task = tasks[line.recv()]
+            with warnings.catch_warnings(record=True) as caught:
+                try:
+                    # Pickled here, since multiprocessing would pass tensors through shared memory.
+                    reply = pickle.dumps((work(task), None, [w.message for w in caught]))
+                except Exception as error:
+                    reply = pickle.dumps((None, _portable(error), []))
+            line.send_bytes(reply)
 
 
-def _answer(index: int) -> bytes:
-    work, tasks = _job
-    with warnings.catch_warnings(record=True) as caught:
-        answer = work(tasks[index])
-    # Pickled here, since multiprocessing would pass tensors through shared memory.
-    return pickle.dumps((answer, [warning.message for warning in caught]))
+def _fork(work: Callable[[Any], Any], tasks: Sequence[Any]) -> tuple[Connection, BaseProcess]:
+    context = multiprocessing.get_context("fork")
+    ours, theirs = context.Pipe()
+    process = context.Process(target=_serve, args=(work, tasks, theirs), daemon=True)
+    # The copy keeps Ctrl-C blocked, so that the parent alone answers it.
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        with theirs:
+            process.start()
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+    return ours, process
 
 
-def _collected(pending: dict[Future[bytes], Task]) -> Iterator[tuple[Task, Any]]:
-    for future in as_completed(pending):
-        answer, caught = pickle.loads(future.result())
-        for warning in caught:
-            warnings.warn(warning, stacklevel=2)
-        yield pending.pop(future), answer
+def _collected(lines: list[Connection], tasks: Sequence[Task]) -> Iterator[tuple[Task, Any]]:
+    """Each copy gets a task now, and another whenever it answers."""
+    waiting, busy = iter(range(len(tasks))), {}
+
+    def employ(line: Connection) -> None:
+        if (index := next(waiting, None)) is not None:
+            busy[line] = tasks[index]
+            with suppress(ConnectionError):  # a dead copy is noticed when its answer is due
+                line.send(index)
+
+    def answers() -> Iterator[tuple[Task, Any]]:
+        while busy:
+            ready = wait(list(busy))
+            line = next(line for line in busy if line in ready)
+            try:
+                answer, error, caught = pickle.loads(line.recv_bytes())
+            except (EOFError, OSError):
+                raise InputError(
+                    "a worker process was killed, perhaps for lack of memory; repeat the command "
+                    "with fewer --cores, and it resumes."
+                ) from None
+            if error:
+                raise error
+            task = busy.pop(line)
+            employ(line)
+            for warning in caught:
+                warnings.warn(warning, stacklevel=2)
+            yield task, answer
+
+    for line in lines:
+        employ(line)
+    return answers()
 
 
 @contextmanager
 def started(
     work: Callable[[Task], Answer], tasks: Sequence[Task], count: int
 ) -> Iterator[Iterator[tuple[Task, Answer]]]:
-    """Each task with its answer as they finish, from `count` copies that end with the block."""
-    lifeline, held_end = os.pipe()
-    context = multiprocessing.get_context("fork")
-    pool = ProcessPoolExecutor(count, context, _start, ((work, tasks), lifeline, held_end))
+    """Each task with its answer as they finish, from `count` copies that end with the block.
+
+    The standard pools cannot stop a worker in the middle of a task without the risk of a hang.
+    If the system allows fewer copies, or none, those or this process do the work.
+    """
+    copies: dict[Connection, BaseProcess] = {}
     try:
-        yield _collected({pool.submit(_answer, index): task for index, task in enumerate(tasks)})
-    except BrokenProcessPool:
-        raise InputError(
-            "a worker process was killed, perhaps for lack of memory; repeat the command with "
-            "fewer --cores, and it resumes."
-        ) from None
+        with suppress(OSError):
+            copies.update(_fork(work, tasks) for _ in range(count))
+        yield _collected(list(copies), tasks) if copies else ((t, work(t)) for t in tasks)
     finally:
-        os.close(held_end)
-        os.close(lifeline)
-        pool.shutdown()
+        for process in copies.values():
+            process.kill()
+        for line, process in copies.items():
+            process.join()
+            line.close()

@@ -95,7 +95,7 @@ def _on_threads(
 
 @dataclass(frozen=True)
 class Workers:
-    """Where tasks run: on `cores` local cores (all by default), or at a Dask `scheduler`.
+    """Where tasks run: on local `cores` (all by default), or at a Dask `scheduler`.
 
     >>> ensemble = fitter.train("card.toml", "runs/mine", workers=fitter.Workers(cores=1))
     """
@@ -124,10 +124,22 @@ class Workers:
         elif (count := _local_count(self.cores, tasks)) == 1:
             yield from ((task, work(task)) for task in tasks)
         else:
-            started = forked.started if forked.can_fork() else _on_threads
             # New threads inherit the last setting made, so the outermost holder restores it.
-            with one_thread(), started(work, tasks, count) as answers:
+            with one_thread(), _on_threads(work, tasks, count) as answers:
                 yield from answers
+
+
+def spread(
+    function: Callable[[Task], Answer], tasks: Sequence[Task], workers: Workers | None
+) -> Iterator[tuple[Task, Answer]]:
+    """`Workers.map` for our own tasks. They have no side effects, and so can run in processes."""
+    workers = workers or Workers()
+    count = _local_count(workers.cores, tasks)
+    if type(workers) is not Workers or workers.scheduler or count < 2 or not forked.can_fork():
+        yield from workers.map(function, tasks)
+    else:
+        with one_thread(), forked.started(function, tasks, count) as answers:
+            yield from answers
 
 
 def cores_of(workers: Workers | None) -> int | None:

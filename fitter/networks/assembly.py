@@ -6,7 +6,7 @@ import numpy as np
 import torch
 
 from fitter.base.errors import InputError
-from fitter.base.parallel import Progress, Workers
+from fitter.base.parallel import Progress, Workers, spread
 from fitter.card.card import Card
 from fitter.card.settings import NetworkSettings, TheorySettings
 from fitter.datasets.dataset import Dataset
@@ -38,7 +38,7 @@ def architecture_of(
 
 
 def train_missing(
-    trainer: Trainer, parts: Parts, store: ChunkStore, workers: Workers, progress: Progress
+    trainer: Trainer, parts: Parts, store: ChunkStore, workers: Workers | None, progress: Progress
 ) -> Parts:
     """`parts` with the chunks that they lack, each stored as it ends."""
     total, done = trainer.settings.replicas, dict(parts)
@@ -50,7 +50,7 @@ def train_missing(
     finished = (len(names) - len(missing)) * CHUNK
     if missing:
         progress("Training replicas", finished, total)
-    for number, chunk in workers.map(trainer, missing):
+    for number, chunk in spread(trainer, missing, workers):
         done[names[number]] = store.keep(names[number], chunk, notes)
         finished += CHUNK
         progress("Training replicas", min(finished, total), total)

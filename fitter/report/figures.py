@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -102,9 +103,10 @@ def save_figure(plot: Plot, folder: Path, with_png: bool = False) -> str:
     plot.figure.set_dpi(_DPI)
     if engine := plot.figure.get_layout_engine():
         engine.execute(plot.figure)
-    plot.figure.set_layout_engine(None)
-    plot.figure.savefig(png, format="png", dpi=_DPI, pil_kwargs={"compress_level": 3})
-    plot.figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    with rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
+        plot.figure.set_layout_engine(None)  # which would otherwise mean the user's default
+        plot.figure.savefig(png, format="png", dpi=_DPI, pil_kwargs={"compress_level": 3})
+        plot.figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     write_bytes(folder / f"{plot.name}.pdf", pdf.getvalue())
     write_text(folder / f"{plot.name}.csv", csv_text(plot.numbers))
     if with_png:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from fitter import analysis
-from fitter.base.parallel import Workers
+from fitter.base.parallel import Workers, spread
 from fitter.card.card import Card
 from fitter.datasets.dataset import Dataset
 from fitter.fit.budget import Influence
@@ -103,7 +103,7 @@ def run_all(
     # The slow ones first, so that no worker is left alone with one at the end.
     missing = sorted((t for t in paths if t not in outcomes), key=lambda task: not task.trains)
     report(len(outcomes), len(paths))
-    for task, outcome in (workers or Workers()).map(analyse, missing):
+    for task, outcome in spread(analyse, missing, workers):
         if outcome["status"] != "failed":
             write_json(paths[task], outcome)
         outcomes[task] = outcome

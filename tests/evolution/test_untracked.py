@@ -55,3 +55,16 @@ def test_matrix_exponential(size):
     matrices = size * np.random.default_rng(0).normal(size=(2, 3, 6, 6))
     expected = scipy.linalg.expm(matrices)
     assert_allclose(matrix_exponential(matrices), expected, atol=1e-12 * abs(expected).max())
+
+
+@pytest.mark.parametrize("wrap", [np.array, lambda value: torch.tensor(value).double()])
+def test_a_setting_that_changes_in_place_is_not_taken_from_the_cache(wrap):
+    def evolved(factor):
+        theory = Theory(renormalisation_factor=factor)
+        return evolve_moments(SHAPES, [2], 0.1, 2.0, 100.0, theory)["gluon"].item()
+
+    factor = wrap(1.0)
+    before = evolved(factor)
+    factor *= 2
+    assert evolved(factor) == pytest.approx(evolved(2.0), rel=1e-12)
+    assert evolved(factor) != pytest.approx(before, rel=1e-3)

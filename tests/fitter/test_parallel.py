@@ -1,5 +1,6 @@
 """Work on several local cores: the same answers, and nothing left behind."""
 
+import errno
 import os
 import signal
 import subprocess
@@ -14,7 +15,7 @@ import torch
 
 import fitter
 from fitter.base import forked
-from fitter.base.parallel import alongside, in_order
+from fitter.base.parallel import alongside, in_order, spread
 
 needs_fork = pytest.mark.skipif(not forked.can_fork(), reason="work runs on threads here")
 TWO = fitter.Workers(cores=2)
@@ -54,25 +55,68 @@ def test_a_worker_starts_no_workers():
 
 def test_warnings_and_errors_reach_the_caller():
     with pytest.warns(UserWarning) as caught:
-        dict(TWO.map(partial(warnings.warn, stacklevel=1), ["first", "second"]))
+        dict(spread(partial(warnings.warn, stacklevel=1), ["first", "second"], TWO))
     assert {"first", "second"} <= {str(warning.message) for warning in caught}
 
     def refuse(task):
         raise fitter.InputError(f"bad {task}")
 
     with pytest.raises(fitter.InputError, match="bad card"):
-        dict(TWO.map(refuse, ["card", "card"]))
+        dict(spread(refuse, ["card", "card"], TWO))
+
+
+@needs_fork
+def test_an_error_that_cannot_be_pickled_keeps_its_message():
+    class LocalError(Exception):
+        pass
+
+    def fail(_):
+        raise LocalError("the cause")
+
+    with pytest.raises(RuntimeError, match="the cause"):
+        in_order(fail, range(2), 2)
+
+
+@pytest.mark.parametrize("allowed", [0, 1])
+def test_work_goes_on_if_the_system_refuses_processes(monkeypatch, allowed):
+    fork, left = os.fork, iter(range(allowed))
+
+    def scarce():
+        if next(left, None) is None:
+            raise OSError(errno.ENOMEM, os.strerror(errno.ENOMEM))
+        return fork()
+
+    monkeypatch.setattr(os, "fork", scarce)
+    assert in_order(abs, [-1, -2, -3], 2) == [1, 2, 3]
+
+
+def test_users_tasks_keep_their_side_effects_and_gradients():
+    seen, scale = [], torch.tensor(2.0, requires_grad=True)
+    answers = dict(TWO.map(lambda task: seen.append(task) or task * scale, [3, 4]))
+    sum(answers.values()).backward()
+    assert sorted(seen) == [3, 4]
+    assert scale.grad == 7
+
+
+@needs_fork
+def test_stopping_while_large_answers_are_under_way():
+    before = set(psutil.Process().children())
+    for _ in range(10):
+        answers = spread(lambda _: bytes(5_000_000), range(8), TWO)
+        assert len(next(answers)[1]) == 5_000_000
+        answers.close()
+    assert set(psutil.Process().children()) <= before
 
 
 @needs_fork
 def test_a_killed_worker_is_named_with_a_remedy():
     with pytest.raises(fitter.InputError, match="fewer --cores"):
-        dict(TWO.map(lambda _: os.kill(os.getpid(), signal.SIGKILL), range(2)))
+        in_order(lambda _: os.kill(os.getpid(), signal.SIGKILL), range(2), 2)
 
 
 @needs_fork
 def test_stopping_early_does_not_wait_for_the_other_tasks():
-    start, answers = time.monotonic(), TWO.map(time.sleep, [0, 60, 60, 60])
+    start, answers = time.monotonic(), spread(time.sleep, [0, 60, 60, 60], TWO)
     assert next(answers) == (0, None)
     answers.close()
     assert time.monotonic() - start < 20
@@ -81,8 +125,8 @@ def test_stopping_early_does_not_wait_for_the_other_tasks():
 @needs_fork
 def test_workers_end_with_a_killed_parent():
     script = (
-        "import fitter, time\n"
-        "for _ in fitter.Workers(cores=2).map(time.sleep, [0, 60, 60]): print(flush=True)"
+        "import fitter, time; from fitter.base.parallel import spread\n"
+        "for _ in spread(time.sleep, [0, 60, 60], fitter.Workers(cores=2)): print(flush=True)"
     )
     with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as parent:
         parent.stdout.readline()

@@ -8,6 +8,7 @@ import torch
 from numpy.testing import assert_allclose
 
 import fitter
+from fitter import analysis
 from fitter.fit.breakdown import by_window
 from fitter.fit.minimise import Chi2, minimise
 from fitter.fit.moments_fit import set_up
@@ -282,3 +283,15 @@ def test_a_slip_is_warned_of_before_the_run_and_in_its_result(small_card, small_
     with pytest.warns(UserWarning, match="per nucleon"):
         result = fitter.run(card)
     assert any("per nucleon" in text for text in result.warnings)
+
+
+@pytest.mark.parametrize("mode", ["both", "gluon"])
+def test_refits_from_the_grid_are_the_exact_minima(small_ensemble, mode):
+    card = small_ensemble.card.changed(fit={"mode": mode})
+    problem = analysis.fit(card, small_ensemble.dataset, small_ensemble).solution.problem
+    noise = np.random.default_rng(0).standard_normal((5, len(problem.target)))
+    targets = problem.target + torch.tensor(noise)
+    for point, target in zip(problem.fit_each(targets), targets, strict=True):
+        nearby = (point[0] + 1e-5 * torch.arange(-20, 21)).clamp(*problem.model.range)
+        chi2 = (target - problem.design(point[0]) @ point[1:]).square().sum()
+        assert abs(chi2 - problem.solve(nearby, target)[1].min()) < 1e-3

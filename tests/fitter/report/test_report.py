@@ -1,11 +1,13 @@
 import re
 
+import matplotlib
 import pandas as pd
 import pytest
 from hepdata_validator.full_submission_validator import FullSubmissionValidator
 from numpy.testing import assert_allclose
 
 import fitter
+from fitter.report import figures
 from fitter.report.figures import csv_text
 
 FIGURES = (
@@ -79,3 +81,17 @@ def test_export_is_valid_hepdata_in_each_mode(small_run, small_card, tmp_path, m
 def test_no_way_of_splitting_a_csv_starts_a_cell_with_a_formula(name):
     cells = re.split(r'[,;\t\r\n"]', csv_text(pd.DataFrame({name: [name]})))
     assert not any(cell.strip().startswith(tuple("=+-@")) for cell in cells)
+
+
+def test_the_users_default_layout_does_not_move_the_axes(tmp_path):
+    def axes_box():
+        figure, (axes,) = figures.canvas()
+        axes.plot([0, 1], label="a long name for a line")
+        figures.legend_beside(figure, axes)
+        figures.save_figure(figures.Plot("line", "", "", figure, pd.DataFrame()), tmp_path)
+        return axes.get_position().bounds
+
+    usual = axes_box()
+    assert usual[0] + usual[2] < 0.8  # room for the legend
+    with matplotlib.rc_context({"figure.autolayout": True}):
+        assert axes_box() == usual
