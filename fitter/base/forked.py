@@ -36,6 +36,12 @@ def can_fork() -> bool:
     )
 
 
+def room_for(gigabytes_each: float) -> int:
+    """How many copies of that size the machine's memory holds, beside this process."""
+    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    return max(int(memory / 2**30 / gigabytes_each) - 1, 1)
+
+
 def _end_with_parent() -> None:
     """A copy that outlived a killed parent would keep the run's lock."""
     parent = multiprocessing.parent_process()

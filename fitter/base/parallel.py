@@ -130,16 +130,24 @@ class Workers:
 
 
 def spread(
-    function: Callable[[Task], Answer], tasks: Sequence[Task], workers: Workers | None
+    function: Callable[[Task], Answer],
+    tasks: Sequence[Task],
+    workers: Workers | None,
+    gigabytes_each: float = 0.2,
 ) -> Iterator[tuple[Task, Answer]]:
-    """`Workers.map` for our own tasks. They have no side effects, and so can run in processes."""
+    """`Workers.map` for our own tasks. They have no side effects, and so can run in processes.
+
+    Unless the cores are given, there are no more processes than the memory has room for.
+    """
     workers = workers or Workers()
     count = _local_count(workers.cores, tasks)
     if type(workers) is not Workers or workers.scheduler or count < 2 or not forked.can_fork():
         yield from workers.map(function, tasks)
-    else:
-        with one_thread(), forked.started(function, tasks, count) as answers:
-            yield from answers
+        return
+    if workers.cores is None:
+        count = min(count, forked.room_for(gigabytes_each))
+    with one_thread(), forked.started(function, tasks, count) as answers:
+        yield from answers
 
 
 def cores_of(workers: Workers | None) -> int | None:

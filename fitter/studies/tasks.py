@@ -21,6 +21,7 @@ Outcome = dict[str, Any]
 # Raise this with any change that can move a fitted value, an error or a verdict by more than
 # another processor's rounding does. Outcomes of an earlier version are then made again.
 METHOD_VERSION = 2
+_GIGABYTES_PER_WORKER = 1.5  # in the world's study
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +104,7 @@ def run_all(
     # The slow ones first, so that no worker is left alone with one at the end.
     missing = sorted((t for t in paths if t not in outcomes), key=lambda task: not task.trains)
     report(len(outcomes), len(paths))
-    for task, outcome in spread(analyse, missing, workers):
+    for task, outcome in spread(analyse, missing, workers, _GIGABYTES_PER_WORKER):
         if outcome["status"] != "failed":
             write_json(paths[task], outcome)
         outcomes[task] = outcome

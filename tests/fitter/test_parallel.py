@@ -147,3 +147,12 @@ def test_threads_processes_and_one_core_give_the_same_numbers(small_card, monkey
     results = [fitter.run(card, workers=workers) for workers in (TWO, fitter.Workers(cores=1))]
     monkeypatch.setattr(forked, "can_fork", lambda: False)
     assert results[0] == results[1] == fitter.run(card, workers=TWO)
+
+
+@needs_fork
+def test_by_default_no_more_workers_start_than_the_memory_holds(two_cores):
+    def processes(workers, gigabytes):
+        return len({pid for _, pid in spread(lambda _: os.getpid(), range(2), workers, gigabytes)})
+
+    half = psutil.virtual_memory().total / 2**31
+    assert [processes(None, half / 10), processes(None, half), processes(TWO, half)] == [2, 1, 2]
