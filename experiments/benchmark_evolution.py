@@ -28,8 +28,8 @@ def reference():
     return truth, np.array([truth.moments(name, ORDERS, X0, Q2_TO) for name in NAMES])
 
 
-def hoppet_timer(truth, exact):
-    """For the fastest of the grids that reach the accuracy."""
+def hoppet_timers(truth, exact):
+    """For the four grids that seem fastest, of those that reach the accuracy."""
     combinations = np.zeros((3, 13))
     combinations[0, [GLUON + 2, GLUON - 2]], combinations[0, [GLUON + 1, GLUON - 1]] = 1, -1
     combinations[1], combinations[1:, GLUON] = 1, (0, 1)
@@ -50,10 +50,10 @@ def hoppet_timer(truth, exact):
         return seconds(work) if np.abs(work() / exact - 1).max() < ACCURACY else np.inf
 
     grids = product((0.4, 0.3, 0.25, 0.2, 0.15, 0.1), (0.2, 0.1, 0.05), (8, 12))
-    fastest, grid = min((min(timed(*grid), timed(*grid)), grid) for grid in grids)
-    if fastest == np.inf:
+    first_times = sorted((timed(*grid), grid) for grid in grids)
+    if first_times[0][0] == np.inf:
         raise RuntimeError("no grid of HOPPET's reaches the accuracy")
-    return partial(timed, *grid)
+    return [partial(timed, *grid) for _, grid in first_times[:4]]
 
 
 def time_ours(truth, exact):
@@ -76,8 +76,9 @@ def time_ours(truth, exact):
 
 def compare_evolution():
     truth, exact = reference()
-    time_hoppet = hoppet_timer(truth, exact)
-    ours, theirs = np.transpose([(time_ours(truth, exact), time_hoppet()) for _ in range(9)])
+    timers = [partial(time_ours, truth, exact), *hoppet_timers(truth, exact)]
+    ours, *by_grid = np.transpose([[timer() for timer in timers] for _ in range(9)])
+    theirs = min(by_grid, key=np.median)
     return {
         "our_seconds": np.median(ours),
         "hoppet_seconds": np.median(theirs),

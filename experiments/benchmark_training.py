@@ -141,18 +141,18 @@ def compare_training():
     losses = [Loss(data, chunk["pseudo_data"][k], chunk["prior_draw"][k]) for k in range(REPLICAS)]
     for loss, weights in zip(losses, chunk["weights"], strict=False):
         loss.goal = (1 + SLACK) * np.sum(loss.residual(weights.astype(float).ravel()) ** 2)
-    peers = {m: np.mean([scipy_seconds(loss, m) for loss in losses], 0) for m in ("lm", "trf")}
-    method = min(peers, key=lambda name: peers[name][0])
-    rounds = [
-        (seconds_per_replica(card, 100), np.mean([scipy_seconds(s, method)[0] for s in losses]))
-        for _ in range(ROUNDS)
-    ]
-    ours, theirs = np.transpose(rounds)
+    ours, peers = [], {"lm": [], "trf": []}
+    for _ in range(ROUNDS):
+        ours.append(seconds_per_replica(card, 100))
+        for method, rounds in peers.items():
+            rounds.append(np.mean([scipy_seconds(loss, method) for loss in losses], 0))
+    method = min(peers, key=lambda name: np.median(peers[name], 0)[0])
+    theirs, arrived = np.transpose(peers[method])
     return {
         "our_seconds": np.median(ours),
         "scipy_seconds": np.median(theirs),
         "ratio": np.median(theirs / ours),
         "scipy_method": method,
-        "scipy_share_arrived": peers[method][1],
+        "scipy_share_arrived": arrived[0],
         "matmul": share_of_matmul(),
     }

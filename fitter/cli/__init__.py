@@ -72,8 +72,9 @@ def _load_libraries() -> None:
 
 
 def main() -> None:
+    is_long = len(sys.argv) > 2 and sys.argv[1] in _LONG_COMMANDS and "--help" not in sys.argv
     try:
-        if len(sys.argv) > 2 and sys.argv[1] in _LONG_COMMANDS and "--help" not in sys.argv:
+        if is_long:
             _load_libraries()
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
@@ -85,6 +86,10 @@ def main() -> None:
     except (SystemExit, KeyboardInterrupt) as exit_:
         if getattr(exit_, "code", 130) == 130:
             _fail("interrupted; the same command resumes the work.", 130)
+        if is_long and getattr(exit_, "code", None) == 0:
+            # Taking PyTorch apart would take half a second, and every file is closed.
+            sys.stdout.flush()
+            os._exit(0)
         raise
 
 
