@@ -99,12 +99,8 @@ class PointPrediction:
         of_leading = (by_node[:, None] * expansion.mixing).sum(0)
 
         def summed(per_function: Tensor, weights: Tensor) -> Tensor:
-            by_node = per_function.unflatten(-2, self._rule.shape).flatten(-4, -3).unbind(-3)
-            first, *others = zip(by_node, weights.reshape(len(by_node), -1, 1), strict=True)
-            total = torch.mul(*first)
-            for term in others:  # one by one, which spares a copy of the whole table
-                total.addcmul_(*term)
-            return total
+            at_nodes = (weights[..., None] * per_function).sum(-3)
+            return at_nodes.unflatten(-2, self._rule.shape).sum(-3)
 
         def partons(alpha_s: Tensor) -> Tensor:
             return summed(self.curves.pointwise.matrix(alpha_s), of_leading)
