@@ -81,14 +81,14 @@ def alongside(own: Callable[[], None], other: Callable[[], Answer], cores: int |
             return next(answers)[1]
 
 
-@contextmanager
 def _on_threads(
     work: Callable[[Task], Answer], tasks: Sequence[Task], count: int
-) -> Iterator[Iterator[tuple[Task, Answer]]]:
+) -> Iterator[tuple[Task, Answer]]:
     pool = ThreadPoolExecutor(count)
     try:
         pending = {pool.submit(work, task): task for task in tasks}
-        yield ((pending.pop(future), future.result()) for future in as_completed(pending))
+        for future in as_completed(pending):
+            yield pending.pop(future), future.result()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
 
@@ -125,8 +125,8 @@ class Workers:
             yield from ((task, work(task)) for task in tasks)
         else:
             # New threads inherit the last setting made, so the outermost holder restores it.
-            with one_thread(), _on_threads(work, tasks, count) as answers:
-                yield from answers
+            with one_thread():
+                yield from _on_threads(work, tasks, count)
 
 
 def spread(

@@ -64,7 +64,7 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 
 
 def _load_libraries() -> None:
-    """Their half a million objects live to the end, so Python's collector need not visit them."""
+    """Their many objects live to the end, so Python's collector need not visit them."""
     gc.disable()
     importlib.import_module("fitter.analysis")
     gc.freeze()

@@ -91,7 +91,7 @@ def load_named(name: str) -> Dataset:
         notes=[f"{name}: {note}" for note in entry.get("notes", ())],
         **{key: entry[key] for key in ("target", "observable", "experiment")},
     )
-    sources, shifts = [], [dataset.shifts]
+    published = []
     for (key, treatment, kind), shift in zip(raw.definitions, raw.errors.T, strict=True):
         if kind == "UNCORR" or key in entry.get("drop", ()) or not shift.any():
             continue
@@ -100,9 +100,8 @@ def load_named(name: str) -> Dataset:
         if treatment == "MULT" or entry.get("published_in_percent"):
             norm = treatment == "MULT" and is_normalisation(shift, raw.value)
             source = replace(source, kind="normalisation" if norm else "percent")
-        sources.append(source)
-        shifts.append(shift)
-    dataset = replace(dataset, sources=tuple(sources), shifts=np.column_stack(shifts))
+        published.append((source, shift))
+    dataset = _with_sources(dataset, published)
     for added in entry.get("add", ()):
         label = added["name"] if added.get("shared") else f"{name}:{added['name']}"
         percent = _added_percent(added, dataset, entry.get("beams", ()))
@@ -177,7 +176,11 @@ def with_deuteron_uncertainty(dataset: Dataset, is_required: bool) -> Dataset:
                     "that set its own correlated columns."
                 )
             dataset = dataset.with_note(f"{name}: no nuclear uncertainty is known or added.")
-    sources = (*dataset.sources, *map(Source, columns))
-    return replace(
-        dataset, sources=sources, shifts=np.column_stack([dataset.shifts, *columns.values()])
-    )
+    return _with_sources(dataset, [(Source(label), shift) for label, shift in columns.items()])
+
+
+def _with_sources(dataset: Dataset, added: list[tuple[Source, np.ndarray]]) -> Dataset:
+    """`Dataset.with_source` for many, without a copy of all the shifts for each."""
+    sources = (*dataset.sources, *(source for source, _ in added))
+    shifts = np.column_stack([dataset.shifts, *(shift for _, shift in added)])
+    return replace(dataset, sources=sources, shifts=shifts)

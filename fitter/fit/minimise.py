@@ -8,7 +8,7 @@ import torch
 from iminuit import Minuit
 from torch import Tensor
 
-from fitter.fit.problem import Problem
+from fitter.fit.problem import Problem, triangle_with
 
 ALPHA_S = "alpha_s_mz"
 # Of the correlations of Minuit's parameters. Beyond it, HESSE's differences lose their digits.
@@ -122,9 +122,7 @@ def along_alpha_s(problem: Problem, centre: Tensor, reach: Tensor, index: int) -
     """At fixed alpha_s the chi2 is a parabola in entry `index` of the point, so this is exact."""
     grid = centre + reach * torch.linspace(-1, 1, 41, dtype=torch.float64)
     grid = grid.clamp(*problem.model.range).unique()
-    columns = torch.cat([problem.design(grid), problem.target[:, None].expand(len(grid), -1, 1)], 2)
-    r = torch.linalg.qr(columns, mode="r").R  # as in `least_squares`
-    size = problem.size
+    r, size = triangle_with(problem.design(grid), problem.target), problem.size
     row = torch.linalg.inv(r[:, :size, :size])[:, index - 1]
     value, chi2 = (row * r[:, :size, size]).sum(1), r[:, size:, size].square().sum(1)
     return Slice(grid, chi2, value, problem.errordef**0.5 * row.norm(dim=1))

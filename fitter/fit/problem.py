@@ -161,13 +161,16 @@ def small_step(model: Model, alpha_s: Tensor) -> float:
     return 1e-6 if alpha_s < sum(model.range) / 2 else -1e-6
 
 
-def least_squares(matrix: Tensor, target: Tensor) -> tuple[Tensor, Tensor]:
-    """The best parameters and their chi2."""
-    # The triangle of the matrix with the target as a last column holds both.
+def triangle_with(matrix: Tensor, target: Tensor) -> Tensor:
+    """The R of the matrix with the target as a last column, which holds the fit and its chi2."""
     batch = np.broadcast_shapes(matrix.shape[:-2], target.shape[:-1])  # PyTorch's imports SymPy
     joined = torch.cat([matrix.expand(*batch, -1, -1), target.expand(*batch, -1)[..., None]], -1)
-    size = matrix.shape[-1]
-    r = torch.linalg.qr(joined, mode="r").R
+    return torch.linalg.qr(joined, mode="r").R
+
+
+def least_squares(matrix: Tensor, target: Tensor) -> tuple[Tensor, Tensor]:
+    """The best parameters and their chi2."""
+    r, size = triangle_with(matrix, target), matrix.shape[-1]
     parameters = torch.linalg.solve_triangular(
         r[..., :size, :size], r[..., :size, size:], upper=True
     )

@@ -35,7 +35,7 @@ class NetworksAtSites:
         rule = architecture.envelope(x) * torch.tensor(measurement.rule[:, self.sites])
         self._inputs, self._rule = arrays.moved(inputs.flatten(1)), arrays.moved(rule)
         self._weighted_inputs = arrays.moved(inputs * rule)
-        self._units, self._trial, self._slopes, self._scratch = arrays.zeros(
+        self._units, self._trial, self._minus_slopes, self._scratch = arrays.zeros(
             4, count, self._hidden, x.numel()
         )
 
@@ -61,15 +61,15 @@ class NetworksAtSites:
         for replica in refused.tolist():
             self._trial[replica] = self._units[replica]
         self._units, self._trial = self._trial, self._units
-        self._xp.multiply(self._units, self._units, out=self._slopes)
-        self._slopes -= 1  # this is -du/dz; its sign is mended in the small factors
+        self._xp.multiply(self._units, self._units, out=self._minus_slopes)
+        self._minus_slopes -= 1  # -du/dz; the sign is mended in the small factors
 
     def gradient(self, weights: Array, by_site: Array) -> Array:
         """That of the sum over sites of `by_site` times the value."""
         _, v, _ = self._split(weights)
         count = len(weights)
         by_node = (self._rule * by_site[:, None]).reshape(count, 1, self._inputs.shape[1])
-        of_w = -v * ((self._inputs * by_node) @ self._slopes.mT)
+        of_w = -v * ((self._inputs * by_node) @ self._minus_slopes.mT)
         of_v = (by_node @ self._units.mT)[:, 0]
         return self._xp.concatenate([of_w.reshape(count, -1), of_v, by_node.sum(-1)], 1)
 
@@ -79,7 +79,7 @@ class NetworksAtSites:
         _, v, _ = self._split(weights)
         slopes, units = self._scratch[:count], self._trial[:count]
         for place, replica in enumerate(chosen.tolist()):
-            self._xp.multiply(self._slopes[replica], -v[replica].mT, out=slopes[place])
+            self._xp.multiply(self._minus_slopes[replica], -v[replica].mT, out=slopes[place])
             units[place] = self._units[replica]
         by_site = by_site[chosen][:, None]
         inputs, rule = self._weighted_inputs * by_site[:, None], self._rule * by_site
@@ -98,7 +98,7 @@ class NetworksAtSites:
         _, v, _ = self._split(weights)
         w_prime, v_prime, _ = self._split(step)
         z_prime = self._xp.matmul(w_prime, self._inputs, out=self._scratch)
-        minus_u_prime = self._xp.multiply(self._slopes, z_prime, out=self._trial)
+        minus_u_prime = self._xp.multiply(self._minus_slopes, z_prime, out=self._trial)
         half_u_second = z_prime
         half_u_second *= minus_u_prime
         half_u_second *= self._units

@@ -84,5 +84,6 @@ class Mixing:
 
     def slopes(self, channels: Array) -> Array:
         """d(value) / d(channel) by the quotient rule, in the shape of `channels`."""
-        above = self._numerator - self(channels)[..., None, :] * self._denominator
-        return above / self._below(channels)[..., None, :]
+        below = self._below(channels)[..., None, :]
+        value = (self._numerator * channels).sum(-2)[..., None, :] / below
+        return (self._numerator - value * self._denominator) / below

@@ -69,7 +69,7 @@ class Optimiser:
         self._root, self._sources = moved(chi2.root), []
         has_many = sum(len(group.strength) for group in chi2.groups) > _MANY_SOURCES
         for sites, basis, strength in chi2.groups:
-            strong = (basis * strength)[:, strength**2 >= _WEAK_SOURCE * has_many]
+            strong = (basis * strength)[:, strength**2 >= (_WEAK_SOURCE if has_many else 0)]
             parts = basis, strong, 1 - np.sqrt(1 - strength**2), strength**2
             self._sources.append(_Sources(sites, *map(moved, parts)))
         size = len(self._networks) * architecture.size
@@ -135,7 +135,8 @@ class Optimiser:
             gradient = self._arrays.library.stack(parts, 1) + offset
             return -solve(gradient.reshape(len(weights), -1)).reshape(weights.shape)
 
-        velocity = descend(self._weighted(1 * state.whitened, is_root=True), weights - anchors)
+        residual = self._weighted(1 * state.whitened, is_root=True)  # of a copy, in either library
+        velocity = descend(residual, weights - anchors)
         # The curvature of a ratio is left out, which only makes the correction less exact.
         bend = self._arrays.zeros(*state.whitened.shape)
         for c, n in channels:
