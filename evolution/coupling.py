@@ -2,10 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from types import ModuleType
-from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor
 
@@ -14,7 +11,6 @@ from evolution.errors import EvolutionError
 from evolution.orders import at_loop
 from evolution.quadrature import gauss_legendre
 from evolution.theory import Theory
-from evolution.untracked import untracked
 
 Scales = float | Sequence[float] | Tensor
 
@@ -91,52 +87,30 @@ def _remove_flavour(a_above: Tensor, decoupling: dict[int, float]) -> Tensor:
 
 
 def _run(a: Tensor, q2_from: Tensor, q2_to: Tensor, betas: tuple[float, ...]) -> Tensor:
-    """`a` at `q2_from`, run to `q2_to`."""
-    nodes, weights = _RULE
-    if arrays := untracked(a, q2_from, q2_to):
-        given, start, end = arrays
-        return torch.from_numpy(np.asarray(_solve(np, given, start, end, nodes, weights, betas)))
-    return _solve(torch, a, q2_from, q2_to, torch.tensor(nodes), torch.tensor(weights), betas)
+    """Solve ln(q2_to / q2_from) = integral of dw / beta(w) for w = 1/a by Newton's method."""
+    nodes, weights = map(torch.from_numpy, _RULE)
+    start, wanted = 1 / a, torch.log(q2_to / q2_from)
+    coefficients, powers = a.new_tensor(betas), -torch.arange(len(betas))
 
+    def speed(w: Tensor) -> Tensor:
+        """dw / dln Q2 = b0 + b1 / w + ..."""
+        return w[..., None] ** powers @ coefficients
 
-def _solve(
-    xp: ModuleType,
-    a: Any,
-    q2_from: Any,
-    q2_to: Any,
-    nodes: Any,
-    weights: Any,
-    betas: Sequence[float],
-) -> Any:
-    """Solve ln(q2_to / q2_from) = integral of dw / beta(w) for w = 1/a by Newton's method.
-
-    `xp` is NumPy or PyTorch, whichever the arrays belong to.
-    """
-    start, wanted = 1 / a, xp.log(q2_to / q2_from)
-
-    def speed(w: Any) -> Any:
-        total = betas[-1]
-        for beta in betas[-2::-1]:
-            total = total / w + beta
-        return total
-
-    def elapsed(w: Any) -> Any:
-        span = xp.log(w / start)
-        path = start[..., None] * xp.exp(span[..., None] * nodes)
+    def elapsed(w: Tensor | float) -> Tensor:
+        span = torch.log(w / start)
+        path = start[..., None] * torch.exp(span[..., None] * nodes)
         return span * ((path / speed(path)) @ weights)
 
     lowest = 2 * math.pi / LARGEST_ALPHA_S
-    may_pass = bool((wanted < 0).any()) or bool((start < lowest).any())
-    if may_pass and bool((wanted < elapsed(lowest)).any()):
+    if (wanted < elapsed(lowest)).any():
         raise EvolutionError(
             f"the coupling nears its Landau pole (alpha_s > {LARGEST_ALPHA_S:g}) at "
             f"Q2 = {q2_to.min().item():.3g} GeV2; use higher scales or a smaller alpha_s."
         )
     w = (start + speed(start) * wanted).clip(min=lowest)
-    for _ in range(1 if len(betas) == 1 else 5):
+    for _ in range(5):
         step = (wanted - elapsed(w)) * speed(w)
         w = w + step
-        # The error is now below the square of this step. Derivatives converge later than values.
-        if xp is np and abs(step).max() < 1e-6:
+        if step.abs().max() < 1e-10:  # which is also the error of the derivatives
             break
     return 1 / w

@@ -9,6 +9,10 @@ from torch import Tensor
 from evolution.errors import EvolutionError
 
 
+def _angles(nodes: int) -> Tensor:
+    return (torch.arange(nodes, dtype=torch.float64) + 0.5) * math.pi / nodes
+
+
 class CouplingTable:
     """A differentiable stand-in for `function` on `low` <= alpha_s <= `high`.
 
@@ -26,14 +30,18 @@ class CouplingTable:
         if not (0 < low < high and nodes > 1):
             raise EvolutionError("a table needs 0 < low < high and at least two nodes.")
         self.low, self.high = low, high
-        angles = (torch.arange(nodes, dtype=torch.float64) + 0.5) * math.pi / nodes
-        values = function(low + (high - low) * (angles.cos() + 1) / 2)
+        angles, values = _angles(nodes), function(self.couplings(low, high, nodes))
         self._degrees = torch.arange(nodes, dtype=torch.float64)
         transform = torch.cos(self._degrees[:, None] * angles) * 2 / nodes
         transform[0] /= 2
         self._shape = values.shape[1:]
         self._coefficients = transform @ values.reshape(nodes, -1)
         self.error = (self._coefficients[-1].abs().max() / values.abs().max()).item()
+
+    @staticmethod
+    def couplings(low: float, high: float, nodes: int = 14) -> Tensor:
+        """Those at which such a table asks for its function."""
+        return low + (high - low) * (_angles(nodes).cos() + 1) / 2
 
     def __call__(self, alpha_s: float | Tensor) -> Tensor:
         """The interpolated function, with the shape of `alpha_s` in front."""

@@ -60,8 +60,8 @@ class _Kernels:
 
 
 @lru_cache(maxsize=16)
-def _splitting(basis: Basis, kernels: _Kernels, nf: int, sector: Sector) -> solvers.Splitting:
-    return solvers.Splitting(splitting_series(basis, kernels.theory, nf, sector))
+def _splitting(basis: Basis, kernels: _Kernels, nf: int, sector: Sector) -> np.ndarray:
+    return np.array(splitting_series(basis, kernels.theory, nf, sector))
 
 
 def transport(
@@ -81,8 +81,8 @@ def transport(
         a = expansion_parameter(theory, ratio * torch.cat([start, end]), nf)
         a_from, a_to = a[..., :1], a[..., 1:]
         betas = beta_coefficients(nf, theory.loops)
-        series = [_splitting(basis, kernels, nf, sector) for sector in sectors]
-        return Transport(dict(zip(sectors, solve(series, betas, a_from, a_to), strict=True)))
+        series = {name: torch.tensor(_splitting(basis, kernels, nf, name)) for name in sectors}
+        return Transport({name: solve(p, betas, a_from, a_to) for name, p in series.items()})
 
     nf, nf_final = theory.active_flavours(q2_from), theory.active_flavours(q2_to[0].item())
     here = q2_to.new_tensor([q2_from])

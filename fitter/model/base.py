@@ -93,21 +93,16 @@ class Model(ABC):
         try:
             if not self.is_fixed:
                 return CouplingTable(function, *self.range, self.table_nodes)
-            value = function(torch.tensor(self.range[:1], dtype=torch.float64))[0]
+            value = function(self.couplings())[0]
         except EvolutionError as error:
             raise InputError(f"fit: {error}") from None
         return lambda alpha_s: value.expand(*alpha_s.shape, *value.shape)
 
     def couplings(self) -> Tensor:
         """Those at which `tabulated` asks for its function."""
-        asked = []
-
-        def note(alpha_s: Tensor) -> Tensor:
-            asked.append(alpha_s)
-            return alpha_s
-
-        self.tabulated(note)
-        return asked[0]
+        if self.is_fixed:
+            return torch.tensor(self.range[:1], dtype=torch.float64)
+        return CouplingTable.couplings(*self.range, self.table_nodes)
 
     def structure_functions(self, alpha_s: Tensor, **changes: Any) -> StructureFunctionTable:
         """Per coefficient, with any `changes` to the fields of `evolution.Theory`."""

@@ -1,12 +1,14 @@
 import numpy as np
 import pytest
-import scipy.linalg
 import torch
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from torch.autograd import forward_ad
 
-from evolution import MZ, Theory, evolve_moments, running_coupling
-from evolution.untracked import matrix_exponential
+from evolution import MZ, Theory, evolve_moments
+from evolution.projected import projection
+from evolution.transport import transport
 
 SHAPES = {
     "nonsinglet": lambda x: x**0.5 * (1 - x) ** 3,
@@ -22,15 +24,40 @@ def moments(alpha_s, order="nlo", shapes=SHAPES):
 
 
 @pytest.mark.parametrize("order", ["lo", "nlo", "nnlo", "n3lo"])
-def test_results_do_not_depend_on_whether_a_gradient_is_asked_for(order):
-    plain = torch.tensor([0.09, 0.135], dtype=torch.float64)
-    tracked = plain.clone().requires_grad_()
-    assert_allclose(moments(plain, order), moments(tracked, order).detach(), rtol=1e-10)
-    cheap, full = (
-        running_coupling(Theory(order, "variable", a, MZ**2), [1.8, 1e7]) for a in (plain, tracked)
+def test_evolution_is_linear_in_the_partons(order):
+    generator = np.random.default_rng(0)
+    powers = generator.uniform([[[-0.2, 3]]], [[[0.8, 8]]], (2, 3, 2))
+    first, second = (
+        {
+            name: lambda x, a=a, b=b: x**a * (1 - x) ** b
+            for name, (a, b) in zip(SHAPES, own, strict=True)
+        }
+        for own in powers
     )
-    assert full.requires_grad
-    assert_allclose(cheap, full.detach(), rtol=1e-12)
+    u, v = generator.normal(size=2)
+    mixed = {name: lambda x, n=name: u * first[n](x) + v * second[n](x) for name in SHAPES}
+    expected = u * moments(0.118, order, first) + v * moments(0.118, order, second)
+    assert_allclose(moments(0.118, order, mixed), expected, rtol=1e-9, atol=1e-12)
+
+
+@given(
+    order=st.sampled_from(["lo", "nlo", "nnlo"]),
+    alpha_s=st.floats(0.10, 0.125),
+    scales=st.tuples(*[st.floats(np.log(2.5), np.log(1e4))] * 3),
+)
+@settings(max_examples=15)
+def test_two_evolutions_compose_to_one(order, alpha_s, scales):
+    """Up or down, and across the bottom threshold or not."""
+    start, middle, end = np.exp(scales).tolist()
+    theory, sectors = Theory(order, "variable", alpha_s, MZ**2), ("plus", "minus", "singlet")
+
+    def between(low, high):
+        to = torch.tensor([high], dtype=torch.float64)
+        return transport(projection(0.1, None, 2), theory, "exact", sectors, low, to)
+
+    composed, direct = between(start, middle).then(between(middle, end)), between(start, end)
+    for name, matrix in direct.sectors.items():
+        assert (composed.sectors[name] - matrix).abs().max() < 2e-6 * matrix.abs().max()
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
@@ -48,13 +75,6 @@ def test_torch_func_can_differentiate_in_the_shapes():
 
     one = torch.tensor(1.0, dtype=torch.float64)
     assert_allclose(torch.func.grad(total)(one), total(one), rtol=1e-10)
-
-
-@pytest.mark.parametrize("size", [0.0, 0.01, 0.1, 3.0])
-def test_matrix_exponential(size):
-    matrices = size * np.random.default_rng(0).normal(size=(2, 3, 6, 6))
-    expected = scipy.linalg.expm(matrices)
-    assert_allclose(matrix_exponential(matrices), expected, atol=1e-12 * abs(expected).max())
 
 
 @pytest.mark.parametrize("wrap", [np.array, lambda value: torch.tensor(value).double()])
