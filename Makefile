@@ -27,7 +27,7 @@ docs: .venv/installed-for-docs
 KEEP ?= torch
 
 lowest:
-	$(PYTHON) experiments/lowest_versions.py build/lowest $(KEEP)
+	$(PYTHON) experiments/release/lowest_versions.py build/lowest $(KEEP)
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -129,15 +129,21 @@ def _at_mass(
     for loop in loops:
         fill = at_loop((_one_loop, _two_loop, _three_loop), loop, "massive coefficient function")
         fill(setting, terms)
-    for function in FUNCTIONS if active else ():
-        for part, limit in zip(terms[function], limits[function], strict=True):
-            part -= limit
-        nonsinglet, light_pair, pair = terms[function]
-        for beyond_one_loop in (nonsinglet[1:], light_pair, pair[1:]):
-            beyond_one_loop *= math.exp(-((xi / _XI_OF_FADING) ** 2))
-    if active and 3 in loops:
-        _add_flavour(basis, light, terms)
-    return terms
+    if not active:
+        return terms
+    corrections = {f: _less_limit(terms[f], limits[f], xi) for f in FUNCTIONS}
+    if 3 in loops:
+        _add_flavour(basis, light, corrections)
+    return corrections
+
+
+def _less_limit(terms: MassTerms, limit: MassTerms, xi: float) -> MassTerms:
+    """The massive terms less their massless limit. Beyond one loop, this fades at large xi."""
+    nonsinglet, light_pair, pair = (own - part for own, part in zip(terms, limit, strict=True))
+    fading = math.exp(-((xi / _XI_OF_FADING) ** 2))
+    nonsinglet[1:] *= fading
+    pair[1:] *= fading
+    return MassTerms(nonsinglet, fading * light_pair, pair)
 
 
 def _limit_at(by_power: MassTerms, xi: float) -> MassTerms:
@@ -201,9 +207,8 @@ def damping_matrix(basis: Projection, xi: float) -> Array:
 
 def _fl11(basis: Projection, nf: int, function: Function) -> Array:
     kernels = fl11(function, nf)
-    return pair_terms([sector_matrix(basis, kernels, "singlet")], [basis.matrix(kernels.plus)], nf)[
-        0
-    ]
+    singlet, plus = sector_matrix(basis, kernels, "singlet"), basis.matrix(kernels.plus)
+    return pair_terms([singlet], [plus], nf)[0]
 
 
 def _convolution(basis: Projection, xi: float) -> tuple[Array, AsMatrices]:

@@ -15,14 +15,14 @@ import tempfile
 from pathlib import Path
 
 import torch
-from benchmark_evolution import compare_evolution
-from benchmark_scale import ROUNDS, TRUNCMOM, into, measure, measure_fits, measure_scale, medians
-from benchmark_training import compare_training
+from benchmarks.one_evolution import compare_evolution
+from benchmarks.scale import ROUNDS, TRUNCMOM, into, measure, measure_fits, measure_scale, medians
+from benchmarks.training import compare_training
 from threadpoolctl import threadpool_limits
 
 import fitter
 
-PEER = Path(__file__).with_name("tabulated_fit.py")
+PEER = Path(__file__).parent / "benchmarks" / "tabulated_fit.py"
 
 
 def race(preset, folder):
@@ -56,7 +56,7 @@ def main():
         folder = Path(name)
         # Neither side pays for compiling, which an install does, or for a cold disk.
         for package in ("evolution", "fitter"):
-            compileall.compile_dir(PEER.parents[1] / package, quiet=1)
+            compileall.compile_dir(PEER.parents[2] / package, quiet=1)
         measure(sys.executable, "-c", "import fitter as f; f.load_data(f.Card(preset='world'))")
         content = {preset: race(preset, folder) for preset in ("world", "fixed-target")}
         content["fits"] = measure_fits(folder / "world-ours", folder)

@@ -7,16 +7,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from fitter.analysis import extract, refit, run, train
     from fitter.base.errors import InputError
     from fitter.base.parallel import Workers
     from fitter.card.card import Card
     from fitter.card.file import read_card
-    from fitter.datasets.assemble import load_data, read_set
+    from fitter.card.parts import Nuisance, Parts
+    from fitter.datasets.assemble import read_set
     from fitter.datasets.dataset import Dataset
     from fitter.fit.result import Result
-    from fitter.moments.integrate import Moments, integrate
     from fitter.networks.ensemble import Ensemble
+    from fitter.networks.moments import Moments, integrate
+    from fitter.recipe import load_data
     from fitter.runs import export, load_ensemble, load_moments, load_result, write_report
     from fitter.studies.closure_test import closure_test
     from fitter.studies.compare import compare
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from fitter.studies.pdf_moments import pdf_moments
     from fitter.studies.study import study
     from fitter.studies.truth import Truth
+    from fitter.workflow import extract, refit, run, train
 
 __all__ = [
     "Card",
@@ -31,6 +33,8 @@ __all__ = [
     "Ensemble",
     "InputError",
     "Moments",
+    "Nuisance",
+    "Parts",
     "Result",
     "Truth",
     "Workers",
@@ -55,15 +59,17 @@ __all__ = [
 ]
 
 _HOMES = {
-    "analysis": "extract refit run train",
+    "workflow": "extract refit run train",
     "runs": "export load_ensemble load_moments load_result write_report",
     "card.card": "Card",
     "card.file": "read_card",
-    "datasets.assemble": "load_data read_set",
+    "card.parts": "Nuisance Parts",
+    "datasets.assemble": "read_set",
+    "recipe": "load_data",
     "datasets.dataset": "Dataset",
     "base.errors": "InputError",
     "fit.result": "Result",
-    "moments.integrate": "Moments integrate",
+    "networks.moments": "Moments integrate",
     "networks.ensemble": "Ensemble",
     "base.parallel": "Workers",
     "studies.closure_test": "closure_test",

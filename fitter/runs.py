@@ -5,32 +5,37 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-import torch
-
 from fitter.base.errors import InputError
 from fitter.base.parallel import Workers, cores_of
 from fitter.base.stages import announce
 from fitter.card.card import Card
+from fitter.card.parts import Parts
 from fitter.card.set_names import is_named_set
-from fitter.datasets.assemble import uncut_data
 from fitter.datasets.dataset import Dataset
 from fitter.datasets.rereading import reading_changes
-from fitter.datasets.selection import select
 from fitter.fit.budget import Influence
 from fitter.fit.result import Result
 from fitter.model.pdf_sets import PdfSet
-from fitter.moments.integrate import Moments
-from fitter.networks.assembly import ensemble_of, part_names
+from fitter.networks.assembly import file_names
 from fitter.networks.ensemble import Ensemble
+from fitter.networks.moments import Moments, reported_moments
+from fitter.recipe import OwnParts, Recipe
 from fitter.report.finished import FinishedRun
-from fitter.store.chunks import ChunkStore
+from fitter.store.chunks import SCALED_DATA, ChunkStore
 from fitter.store.files import DamagedFileError, read_arrays
 from fitter.store.folder import PathLike, RunFolder
 
 
-def cut(uncut: Dataset, card: Card) -> Dataset:
-    return select(uncut, card.data, card.theory)
+def stored_recipe(folder: RunFolder, parts: Parts | None, may_add: bool = False) -> Recipe:
+    """The run's card with the `parts`, which must be its own. A refit `may_add` to those."""
+    card, own, record = folder.card(), OwnParts.of(parts), folder.parts()
+    own.require(record, folder.path)
+    for name in own.record.keys() - record.keys():
+        if not may_add or (name == "network" and card.fit.method == "moments"):
+            raise InputError(
+                f"{folder.path}: was made without your {name}; leave it out, or run it anew."
+            )
+    return Recipe(card, own)
 
 
 def stored_data(folder: RunFolder) -> Dataset:
@@ -43,7 +48,7 @@ def outdated_data(folder: RunFolder, card: Card) -> list[str]:
     if all(entry.text is None and is_named_set(entry.name) for entry in card.data.sets):
         return []
     try:
-        change = reading_changes(stored_data(folder), lambda: uncut_data(card.data, card.theory))
+        change = reading_changes(stored_data(folder), Recipe(card).read)
     except DamagedFileError:
         return []
     if change is None:
@@ -72,28 +77,38 @@ def load_result(run: PathLike) -> Result:
     return result
 
 
-def _card_with_networks(folder: RunFolder) -> Card:
-    if (card := folder.card()).fit.method == "points":
+def _require_networks(folder: RunFolder) -> None:
+    if folder.card().fit.method == "points":
         raise InputError(
             f"{folder.path}: holds a points fit, which has no networks or moments; run it with "
             'fit.method = "moments" for those.'
         )
-    return card
 
 
-def load_ensemble(run: PathLike) -> Ensemble:
+def load_ensemble(run: PathLike, *, parts: Parts | None = None) -> Ensemble:
     """The ensemble in a run folder.
+
+    It needs any network of your own in `parts`; fitting it needs all the parts of its run.
 
     >>> ensemble = fitter.load_ensemble("runs/mine")
     """
     folder = RunFolder(run)
-    card = _card_with_networks(folder)
-    store = ChunkStore.existing(folder.ensemble)
-    return ensemble_of({n: store.read(n) for n in part_names(card.networks.replicas)}, card)
+    _require_networks(folder)
+    if parts is None and "network" not in folder.parts():
+        return ensemble_in(folder, Recipe(folder.card()))
+    return ensemble_in(folder, stored_recipe(folder, parts, may_add=True))
 
 
-def ensemble_if_any(folder: RunFolder) -> Ensemble | None:
-    return load_ensemble(folder.path) if folder.card().fit.method == "moments" else None
+def ensemble_in(folder: RunFolder, recipe: Recipe) -> Ensemble:
+    store, names = ChunkStore.existing(folder.ensemble), file_names(recipe.card.networks.replicas)
+    return recipe.ensemble({name: store.read(name) for name in names}, folder.parts())
+
+
+def _built_in_ensemble(folder: RunFolder) -> Ensemble | None:
+    """A run with a user's network has stored all that reports and exports take from it."""
+    if (card := folder.card()).fit.method == "points" or "network" in folder.parts():
+        return None
+    return ensemble_in(folder, Recipe(card))
 
 
 def load_moments(run: PathLike) -> Moments:
@@ -102,9 +117,8 @@ def load_moments(run: PathLike) -> Moments:
     >>> labels = fitter.load_moments("runs/mine").labels
     """
     stored_result(folder := RunFolder(run))
-    _card_with_networks(folder)
-    arrays, notes = read_arrays(folder.moments)
-    return Moments(pd.DataFrame(notes["labels"]), torch.tensor(arrays["replicas"]))
+    _require_networks(folder)
+    return Moments._unpacked(*read_arrays(folder.moments))
 
 
 def load_influence(folder: RunFolder, result: Result) -> Influence | None:
@@ -129,6 +143,12 @@ def _pdf_sets(
         moments = pdf_set.moments([("gluon", p["n"], p["x0"], p["q2"]) for p in places])
         found[pdf_set.name] = [place | m for place, m in zip(places, moments, strict=True)]
     return found
+
+
+def _fitted_data(folder: RunFolder, card: Card) -> Dataset:
+    if card.fit.method == "points":
+        return Recipe(card).cut(stored_data(folder))
+    return Dataset.unpacked(*ChunkStore.existing(folder.ensemble).read(SCALED_DATA))
 
 
 def report_on(
@@ -161,13 +181,15 @@ def report_on(
     for gone in (path for path in card.report.pdf_sets if not Path(path).exists()):
         warnings.warn(f"{gone} is gone, and is not drawn.", stacklevel=2)
     paths = [*(path for path in card.report.pdf_sets if Path(path).exists()), *pdf_sets]
+    partons = Recipe(card).partons
     finished = FinishedRun(
         card,
+        partons,
         result,
-        ensemble.dataset if ensemble else cut(stored_data(folder), card),
+        ensemble.dataset if ensemble else _fitted_data(folder, card),
         ensemble,
         curves,
-        _pdf_sets(paths, curves["gluon"], card.theory.polarised)
+        _pdf_sets(paths, curves["gluon"], partons.predictable.polarised)
         if curves and curves["gluon"]
         else {},
         section("study.json"),
@@ -192,7 +214,7 @@ def write_report(
     result.warnings.extend(set(outdated_data(folder, card)) - set(result.warnings))
     with folder.locked():
         return report_on(
-            folder, card, result, ensemble_if_any(folder), pdf_sets, cores=cores_of(workers)
+            folder, card, result, _built_in_ensemble(folder), pdf_sets, cores=cores_of(workers)
         )
 
 
@@ -204,6 +226,12 @@ def export(run: PathLike, out: PathLike | None = None) -> Path:
     """
     from fitter.report.export import write_export
 
-    folder, result, ensemble = RunFolder(run), load_result(run), ensemble_if_any(RunFolder(run))
-    networks = (ensemble, load_moments(run)) if ensemble else None
-    return write_export(folder.card(), result, networks, Path(out or folder.path / "export"))
+    folder, result, moments = RunFolder(run), load_result(run), None
+    if result.method == "moments":
+        fitted = Moments._unpacked(*read_arrays(folder.moments))
+        if ensemble := _built_in_ensemble(folder):
+            moments = reported_moments(ensemble, fitted), fitted
+        else:
+            moments = Moments._unpacked(*read_arrays(folder.exported)), fitted
+    partons = Recipe(folder.card()).partons
+    return write_export(partons, result, moments, Path(out or folder.path / "export"))

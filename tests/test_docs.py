@@ -75,7 +75,7 @@ def test_links_lead_somewhere():
     for page in PAGES:
         for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
-        for script in re.findall(r"experiments/[\w.]+\w", page.read_text()):
+        for script in re.findall(r"experiments/[\w./]+\w", page.read_text()):
             assert (ROOT / script).exists(), f"{page.name}: {script}"
 
 

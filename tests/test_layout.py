@@ -13,7 +13,8 @@ import fitter
 ROOT = Path(__file__).parents[1]
 # A module of `fitter` may import only from its own layer and from earlier ones.
 LAYERS = (
-    "base card store datasets networks moments model fit report runs analysis studies cli __init__"
+    "base card store datasets moments model networks recipe fit report runs analysis studies "
+    "workflow cli __init__"
 )
 LAYER_OF = {name: level for level, name in enumerate(LAYERS.split())}
 
@@ -45,10 +46,13 @@ def test_fitter_imports_run_one_way():
                 assert rest[0] in evolution.__all__, f"{path} imports {module}"
 
 
-def test_the_model_knows_no_networks():
-    for path in (ROOT / "fitter" / "model").glob("*.py"):
-        for module, _ in imports(path):
-            assert not module.startswith(("fitter.networks", "fitter.moments.integrate")), path
+def test_nothing_branches_on_which_partons_the_card_names():
+    asking = {
+        str(path.relative_to(ROOT / "fitter"))
+        for path in (ROOT / "fitter").rglob("*.py")
+        if re.search(r"theory\.partons (==|!=|in) |if .*theory\.polarised", path.read_text())
+    }
+    assert not asking
 
 
 def test_the_manual_shows_the_import_order():
@@ -64,7 +68,7 @@ def test_every_package_is_installed():
 
 
 def test_experiments_use_the_public_api_only():
-    for path in (ROOT / "experiments").glob("*.py"):
+    for path in (ROOT / "experiments").rglob("*.py"):
         for module, name in imports(path):
             if (
                 package := {"evolution": evolution, "fitter": fitter}.get(module.split(".")[0])

@@ -44,7 +44,7 @@ def pair_two_loop(function: str, parton: str, xi: float, eta: Array) -> Array:
     """The boson strikes a heavy quark made from a "gluon" or a light "quark".
 
     Laenen, Riemersma, Smith and van Neerven, Nucl. Phys. B392 (1993) 162, and hep-ph/9411431,
-    from the table that `experiments/massive_table.py` makes with adani.
+    from the table that `experiments/tables/massive_table.py` makes with adani.
     """
     # Beyond its ends in eta the spline is constant, as z C is.
     return _tabulated("massive_two_loop.npz", f"{function}_{parton}", xi, eta)

@@ -91,7 +91,7 @@ TWO_LOOP = ONE_LOOP._replace(
 def three_loop(light: int) -> Matching[Kernel]:
     """Ablinger et al., arXiv:2510.02175 and 2512.13508, for `light` flavours below the threshold.
 
-    From the fit to their library libome that `experiments/matching_table.py` makes.
+    From the fit to their library libome that `experiments/tables/matching_table.py` makes.
     """
     with files(__package__).joinpath("matching_three_loop.npz").open("rb") as file:
         table = dict(np.load(file, allow_pickle=False))

@@ -2,6 +2,8 @@
 
 import os
 import queue
+import site
+import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -38,11 +40,12 @@ def answers(
 ) -> Iterator[tuple[Task, Answer]]:
     """Each task with its answer, in the order in which they finish."""
     with _connected(scheduler) as client:
-        from distributed.protocol.pickle import dumps
+        from cloudpickle import dumps
 
         # As bytes, nothing of ours is imported on the scheduler, or on a worker before its check.
-        packed = [dumps(task) for task in tasks]
-        guarded = partial(_guard(), dumps(work))
+        with _users_modules_by_value():
+            packed = [dumps(task) for task in tasks]
+            guarded = partial(_guard(), dumps(work))
         batch = max(1, _BATCH_BYTES // max(map(len, packed)))
         futures = client.map(guarded, packed, pure=False, batch_size=batch)
         pending = dict(zip(futures, tasks, strict=True))
@@ -58,6 +61,32 @@ def answers(
                 continue
             _accept(scheduler, report)
             yield pending.pop(future), report["answer"]
+
+
+@contextmanager
+def _users_modules_by_value() -> Iterator[None]:
+    """A worker may lack the files that hold a user's own parts, so their code is sent whole."""
+    import cloudpickle
+
+    installed = (*site.getsitepackages(), site.getusersitepackages(), sys.base_prefix)
+    own = [
+        module
+        for name, module in list(sys.modules.items())
+        if name.partition(".")[0]
+        not in (*code.PACKAGES, *cloudpickle.list_registry_pickle_by_value())
+        and isinstance(file := getattr(module, "__dict__", {}).get("__file__"), str)
+        and file.endswith(".py")
+        and os.path.isabs(file)  # noqa: PTH117
+        and not file.startswith(installed)
+        and module.__name__ == name
+    ]
+    for module in own:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        yield
+    finally:
+        for module in own:
+            cloudpickle.unregister_pickle_by_value(module)
 
 
 def _guard() -> Callable[..., dict[str, Any]]:

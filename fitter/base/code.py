@@ -6,13 +6,13 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
-_PACKAGES = ("fitter", "evolution")
+PACKAGES = ("fitter", "evolution")
 _LIBRARIES = ("torch", "numpy", "scipy", "iminuit")
 
 
 def _on_disk() -> str:
     total = hashlib.sha256()
-    for package in _PACKAGES:
+    for package in PACKAGES:
         spec = importlib.util.find_spec(package)
         if spec and spec.origin:
             root = Path(spec.origin).parent

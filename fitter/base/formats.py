@@ -2,7 +2,7 @@
 
 from fitter.base.errors import InputError
 
-FORMAT = 2
+FORMAT = 3
 
 
 def check_format(name: object, version: object) -> int:

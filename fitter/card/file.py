@@ -16,6 +16,8 @@ from fitter.card.set_names import is_named_set
 from fitter.card.settings import SetSettings
 from fitter.card.theory import check_theory
 
+CardLike = Card | str | os.PathLike[str] | None
+
 # Values shown in the template for keys that are unset by default.
 _EXAMPLES: dict[str, Any] = {
     "q2_max": 200.0,
@@ -24,6 +26,7 @@ _EXAMPLES: dict[str, Any] = {
     "alpha_s": 0.118,
     "closure_size": 20,
     "solution": "expanded",
+    "nuisances": {"twist_six": 1.0},
 }
 
 
@@ -52,6 +55,12 @@ def read_card(
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return anchored(card, path.parent)
+
+
+def as_card(card: CardLike) -> Card:
+    if card is None:
+        return Card()
+    return anchored(card, Path.cwd()) if isinstance(card, Card) else read_card(card)
 
 
 def anchored(card: Card, folder: Path) -> Card:
@@ -84,6 +93,12 @@ def card_text(card: Card) -> str:
     return tomli_w.dumps({"format": FORMAT, **_sections(card)})
 
 
+def _inline(key: str, value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{key} = {{{', '.join(_inline(*entry) for entry in value.items())}}}"
+    return " ".join(tomli_w.dumps({key: value}).split()).replace("[ ", "[").replace(", ]", "]")
+
+
 def template_text(preset: str) -> str:
     """Every key with its meaning and its value in the preset, ready to be edited."""
     card = Card(preset=preset)
@@ -97,9 +112,9 @@ def template_text(preset: str) -> str:
         values = _sections(card)[name]
         lines += ["", f"[{name}]"]
         for key, field in type(getattr(card, name)).model_fields.items():
-            value = values[key] if key in values else _EXAMPLES[key]
-            setting = " ".join(tomli_w.dumps({key: value}).split()).replace("[ ", "[")
-            setting = setting.replace(", ]", "]") + ("" if key in values else "  # an example")
+            is_example = key in _EXAMPLES and not values.get(key)
+            setting = _inline(key, _EXAMPLES[key] if is_example else values[key])
+            setting += "  # an example" * is_example
             meaning = (f"## {line.strip()}" for line in str(field.description).splitlines())
             lines += ["", *meaning, f"# {setting}"]
     return "\n".join(lines) + "\n"

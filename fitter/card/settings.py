@@ -13,6 +13,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    PlainSerializer,
     ValidationInfo,
     field_validator,
     model_validator,
@@ -23,6 +24,9 @@ from fitter.base import limits
 MOST_QUARK_PARAMETERS = 12
 MOST_GLUON_PARAMETERS = {"singlet": 6, "flavours": 16}
 MOST_PER_WINDOW = {"singlet": 8, "flavours": 20}
+
+# A stored run keeps its data before the cuts. With a change of these, they are read again.
+DECIDE_WHAT_IS_READ = ("data.sets", "data.join", "theory.partons")
 
 _DEFAULT_SETS = ("bcdms_p", "bcdms_d", "nmc_p", "nmc_ratio", "slac_p", "slac_d")
 
@@ -42,6 +46,12 @@ Count = Annotated[int, BeforeValidator(_no_booleans)]
 Positive = Annotated[Number, Field(gt=0)]
 Fraction = Annotated[Number, Field(gt=0, lt=1)]
 PerWindow = Annotated[Count, Field(ge=1, le=max(MOST_PER_WINDOW.values()))]
+# Given and stored as a table, but held as pairs, so that the settings can be hashed.
+Priors = Annotated[
+    tuple[tuple[str, Positive], ...],
+    BeforeValidator(lambda given: sorted(given.items()) if isinstance(given, Mapping) else given),
+    PlainSerializer(lambda pairs: dict(pairs)),
+]
 Quarks = Annotated[Count, Field(ge=2, le=MOST_QUARK_PARAMETERS)]
 
 
@@ -191,6 +201,8 @@ class TheorySettings(Section):
     """Count the shifts from varying mu_R and mu_F as correlated errors in the fit."""
     sin2_theta_w: Annotated[Number, Field(ge=0.2, le=0.26)] = 0.23127
     """The weak mixing angle, for Z exchange."""
+    nuisances: Priors = ()
+    """Further built-in nuisances, each with the width of its prior."""
 
     @model_validator(mode="before")
     @classmethod
@@ -200,22 +212,13 @@ class TheorySettings(Section):
         return given
 
 
-def by_flavour(theory: TheorySettings) -> bool:
-    return theory.partons == "flavours"
-
-
-def networks_describe(theory: TheorySettings) -> bool | str:
-    """ "measured" F2, or else whether the target mass is taken out of it in training."""
-    return "measured" if by_flavour(theory) else theory.target_mass
-
-
 class NetworkSettings(Section):
     replicas: Annotated[Count, Field(ge=2, le=limits.REPLICAS)] = 1000
     """Monte Carlo replicas of the data, each with its own networks."""
     seed: Annotated[Count, Field(ge=0, lt=2**63)] = 1
     """Replica k depends on this seed and on k alone."""
     hidden: Annotated[Count, Field(ge=2, le=64)] = 10
-    """Units in the hidden layer of each network."""
+    """Units in each hidden layer of a network."""
     prior_width: Annotated[Number, Field(ge=0.01, le=100)] = 1.0
     """The width of the Gaussian prior on the weights. A narrow one biases alpha_s low."""
     steps: Annotated[Count, Field(ge=1, le=10_000)] = 40
@@ -224,6 +227,10 @@ class NetworkSettings(Section):
     """The PyTorch device that trains, such as "cpu" or "cuda"."""
     paired: bool = False
     """Give each odd replica the opposite noise of the one before, which steadies their mean."""
+    layers: Annotated[Count, Field(ge=1, le=4)] = 1
+    """Hidden layers. With more than one, training takes several times as long."""
+    activation: Literal["tanh", "sigmoid", "softplus", "silu", "gelu", "elu", "relu"] = "tanh"
+    """That of the hidden units: "tanh", "sigmoid", "softplus", "silu", "gelu", "elu" or "relu"."""
 
 
 class MomentSettings(Section):

@@ -66,7 +66,7 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 def _load_libraries() -> None:
     """Their many objects live to the end, so Python's collector need not visit them."""
     gc.disable()
-    importlib.import_module("fitter.analysis")
+    importlib.import_module("fitter.workflow")
     gc.freeze()
     gc.enable()
 

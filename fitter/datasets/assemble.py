@@ -14,7 +14,7 @@ import numpy as np
 from fitter.base.errors import InputError, MissingFileError, suggestion
 from fitter.card.card import Card
 from fitter.card.set_names import is_named_set
-from fitter.card.settings import DataSettings, SetSettings, TheorySettings, by_flavour
+from fitter.card.settings import DataSettings, SetSettings
 from fitter.datasets import catalogue
 from fitter.datasets.dataset import Dataset, Source
 from fitter.datasets.longitudinal import inelasticity
@@ -22,7 +22,7 @@ from fitter.datasets.overlaps import check_overlaps
 from fitter.datasets.plausibility import slips
 from fitter.datasets.readers import read_file
 from fitter.datasets.readers.cells import check_size
-from fitter.datasets.selection import as_fixed_target, select
+from fitter.datasets.selection import Predictable, as_fixed_target
 from fitter.datasets.sources import join_sources, label_of
 
 
@@ -135,21 +135,10 @@ def _named_sets(sets: tuple[SetSettings, ...], join: tuple[Any, ...]) -> Dataset
     return assemble(DataSettings(sets=sets, join=join))
 
 
-def uncut_data(settings: DataSettings, theory: TheorySettings) -> Dataset:
-    """Every point of the card's sets, as this theory can take them."""
+def uncut_data(settings: DataSettings, predictable: Predictable) -> Dataset:
+    """Every point of the card's sets, as the partons can take them."""
     is_named = all(map(_is_named, settings.sets))
     dataset = (
         deepcopy(_named_sets(settings.sets, settings.join)) if is_named else assemble(settings)
     )
-    return dataset if by_flavour(theory) else as_fixed_target(dataset)
-
-
-def load_data(card: Card | None = None) -> Dataset:
-    """The card's data after cuts. The notes end with whatever looks like a slip.
-
-    >>> len(fitter.load_data())
-    913
-    """
-    card = card or Card()
-    dataset = select(uncut_data(card.data, card.theory), card.data, card.theory)
-    return replace(dataset, notes=(*dataset.notes, *slips(dataset)))
+    return dataset if predictable.beyond_f2 else as_fixed_target(dataset)

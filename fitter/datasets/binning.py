@@ -56,17 +56,17 @@ def panels(dataset: Dataset) -> list[Panel]:
 
 
 def structure_function_at(
-    x: np.ndarray, q2: np.ndarray, target: np.ndarray | str, polarised: bool
+    x: np.ndarray, q2: np.ndarray, target: np.ndarray | str, name: str
 ) -> Dataset:
-    """Points that measure F2, or g1, itself."""
+    """Points that measure the function with this `name`, "F2" or "g1", itself."""
     return Dataset.build(
         x=x,
         q2=q2,
         value=np.zeros(len(x)),
         stat=0,
         uncorrelated=0,
-        factor=np.where(polarised & (np.asarray(target) != "d/p"), 1 / (2 * x), 1),
+        factor=np.where((name == "g1") & (np.asarray(target) != "d/p"), 1 / (2 * x), 1),
         target=target,
-        observable="g1" if polarised else "F2",
+        observable=name,
         origin="",
     )

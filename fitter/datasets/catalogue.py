@@ -12,7 +12,6 @@ from fitter.card.set_names import catalogue_files
 from fitter.datasets import nnpdf
 from fitter.datasets.dataset import PROTON_MASS, Dataset, Source
 from fitter.datasets.longitudinal import cross_section_over_f2, r1990
-from fitter.datasets.medians import median
 
 Entry = dict[str, Any]
 
@@ -119,8 +118,8 @@ def is_normalisation(shift: np.ndarray, value: np.ndarray) -> bool:
     fraction = np.abs(shift[touched] / value[touched])
     if len(fraction) < 2:
         return False
-    spread = np.abs(fraction / median(fraction) - 1)
-    return bool(median(spread) < 1e-3 and np.quantile(spread, 0.9) < 0.05)
+    spread = np.abs(fraction / np.median(fraction) - 1)
+    return bool(np.median(spread) < 1e-3 and np.quantile(spread, 0.9) < 0.05)
 
 
 def _by_x(pairs: list[list[float]], x: np.ndarray, elsewhere: np.ndarray) -> np.ndarray:

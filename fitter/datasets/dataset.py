@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 PROTON_MASS = 0.938272  # GeV
 LEAST_COLLIDER_ENERGY = 35.0  # sqrt(s) in GeV, beyond that of any fixed-target experiment
+# Up to here, Z exchange changes a cross section by a few per mille at most.
+PHOTON_ONLY_Q2 = 300.0
 
 _NUMBERS = (
     "x",
@@ -193,8 +195,3 @@ class Dataset:
 
 def is_collider(dataset: Dataset) -> np.ndarray:
     return ~np.isnan(dataset.sqrt_s)
-
-
-def needs_qcd_factor(dataset: Dataset) -> np.ndarray:
-    """A collider's cross sections, in which FL and Z exchange come from QCD."""
-    return is_collider(dataset) & (dataset.observable == "sigma_red")

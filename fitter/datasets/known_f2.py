@@ -5,6 +5,7 @@ import numpy as np
 from fitter.datasets.channels import nucleon_content
 from fitter.datasets.dataset import PROTON_MASS, Dataset
 from fitter.datasets.longitudinal import cross_section_over_f2, r1998
+from fitter.datasets.observables import points_where
 
 
 def proton_f2(x: np.ndarray, q2: np.ndarray) -> np.ndarray:
@@ -41,7 +42,8 @@ def is_known(dataset: Dataset) -> np.ndarray:
     x, q2 = dataset.x, dataset.q2
     has_large_fl = (dataset.observable == "sigma_red") & (dataset.y > 0.7)
     above_resonances = dataset.w2 > (2 * PROTON_MASS) ** 2
-    return above_resonances & (x <= 0.7) & (q2 >= 1) & (q2 <= 2000) & ~has_large_fl
+    in_range = above_resonances & (x <= 0.7) & (q2 >= 1) & (q2 <= 2000) & ~has_large_fl
+    return in_range & points_where(dataset, "has_yardstick")
 
 
 def expected_values(dataset: Dataset) -> np.ndarray:

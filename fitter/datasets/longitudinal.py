@@ -1,8 +1,11 @@
 """R = sigma_L / sigma_T, and how it enters what an experiment reports."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from fitter.datasets.dataset import PROTON_MASS
+from fitter.base.errors import InputError
+from fitter.datasets.dataset import PROTON_MASS, Dataset
 
 R1998_LOWEST_X, R1998_LOWEST_Q2 = 0.005, 0.5
 
@@ -41,6 +44,22 @@ def cross_section_over_f2(
     mass_term = (PROTON_MASS * x) ** 2 / q2
     transverse = y**2 * (1 + 4 * mass_term) / (1 + r)
     return (2 * (1 - y - mass_term * y**2) + transverse) / (1 + (1 - y) ** 2)
+
+
+def with_r1998(points: Dataset, chosen: np.ndarray) -> Dataset:
+    """The `chosen` points get the factor of a cross section with R1998."""
+    x, q2, y = points.x[chosen], points.q2[chosen], points.y[chosen]
+    if (wrong := ~((y > 0) & (y <= 1))).any():
+        raise InputError(
+            f"{points.origin[chosen][wrong][0]}: needs y between 0 and 1 to be corrected for R; "
+            "give y, beam_energy or a collider's RS, use tables made with a realistic R, or set "
+            'r = "measured" to take F2 as it is.'
+        )
+    if ((x < R1998_LOWEST_X) | (q2 < R1998_LOWEST_Q2)).any():
+        points = points.with_note("R1998 is used below the x or Q2 range of its fit.")
+    factor = points.factor.copy()
+    factor[chosen] = cross_section_over_f2(x, q2, y, r1998(x, q2))
+    return replace(points, factor=factor)
 
 
 def inelasticity(x: np.ndarray, q2: np.ndarray, beam_energy: float | np.ndarray) -> np.ndarray:

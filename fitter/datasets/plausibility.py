@@ -12,7 +12,6 @@ import numpy as np
 
 from fitter.datasets.dataset import Dataset
 from fitter.datasets.known_f2 import expected_values, is_known
-from fitter.datasets.medians import median
 from fitter.datasets.replicas import pulls, rescaled
 
 _LARGE_ERROR = 0.25  # of the value, at most points
@@ -84,7 +83,7 @@ def _large_errors(name: str, points: Dataset) -> list[str]:
     large = {
         label: error
         for label, error in zip(["uncorrelated", *points.source_names], errors, strict=True)
-        if error.any() and median((error / size)[error > 0]) > _LARGE_ERROR
+        if error.any() and np.median((error / size)[error > 0]) > _LARGE_ERROR
     }
     if not large:
         return []
@@ -156,8 +155,8 @@ def _by_cell(part: _Part) -> dict[tuple[int, int], np.ndarray]:
     found = {}
     for cell in np.unique(cells, axis=0):
         here = (cells == cell).all(1)
-        error = median(part.error[here]) / np.sqrt(here.sum())
-        found[tuple(cell)] = np.array([median(part.ratio[here]), error, median(common[here])])
+        error = np.median(part.error[here]) / np.sqrt(here.sum())
+        found[tuple(cell)] = np.array([np.median(part.ratio[here]), error, np.median(common[here])])
     return found
 
 

@@ -7,17 +7,17 @@ import torch
 from torch import Tensor
 
 from fitter.datasets.replicas import pulls
-from fitter.fit.measured import Measured
+from fitter.fit.moment_sample import MomentSample
 from fitter.fit.problem import least_squares
 from fitter.networks.ensemble import Ensemble, mean_prediction
 
 
-def by_window(measured: Measured, point: Tensor) -> list[dict[str, Any]]:
+def by_window(measured: MomentSample, point: Tensor) -> list[dict[str, Any]]:
     """Each window with its moments, their fit, and the fall in chi2 if it is left out.
 
     The windows are correlated, so these falls do not add up to the chi2.
     """
-    problem, prediction, count = measured.problem, measured.prediction, len(measured.mean)
+    problem, view, count = measured.problem, measured.view, len(measured.mean)
     residual, reached = problem.residual(point), problem.reached(point)
     # Leaving a moment out is the same as giving it a free offset.
     offsets = torch.nn.functional.pad(measured.whitener, (0, 0, 0, len(residual) - count))
@@ -25,7 +25,7 @@ def by_window(measured: Measured, point: Tensor) -> list[dict[str, Any]]:
     missed = torch.linalg.solve_triangular(measured.whitener, residual[:count, None], upper=False)
     fitted = measured.mean - missed[:, 0]
     entries = []
-    for window, rows in zip(prediction.windows, prediction.rows, strict=True):
+    for window, rows in zip(view.windows, view.rows, strict=True):
         remaining = least_squares(offsets[:, rows], residual)[1]
         entries.append(
             {
@@ -45,7 +45,7 @@ def by_window(measured: Measured, point: Tensor) -> list[dict[str, Any]]:
 
 
 def by_data_set(
-    measured: Measured, point: Tensor, ensemble: Ensemble, to_data: Tensor
+    measured: MomentSample, point: Tensor, ensemble: Ensemble, to_data: Tensor
 ) -> dict[str, float]:
     """How far each set's chi2 rises when the networks are made to give the fitted moments.
 

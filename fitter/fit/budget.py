@@ -1,17 +1,13 @@
 """Where a fit's error comes from, by propagating each uncertainty to first order."""
 
-import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from fitter.datasets.dataset import Dataset
-from fitter.fit.measured import INTERPOLATION
 from fitter.fit.problem import Problem
-from fitter.model.theory_shifts import FOUR_LOOP, SCALES, THEORY_BLOCKS
 from fitter.store.files import Packed
 
 _LEADING_SOURCES = 8
@@ -62,52 +58,59 @@ class Influence:
 
 
 def prior_variances(problem: Problem, to_priors: Tensor) -> dict[str, np.ndarray]:
-    """By block and constraint, from the quantities' response to the priors' centres."""
-    sizes = [(block.name, block.size) for block in problem.blocks]
-    sizes += [(constraint.name, len(constraint.rows)) for constraint in problem.model.constraints]
-    parts = torch.split(to_priors, [size for _, size in sizes], 1) if sizes else ()
+    """By part of the budget, from the quantities' response to the priors' centres."""
+    parts = [block.budget for block in problem.columns for _ in block.labels]
+    parts += ["priors"] * (to_priors.shape[1] - len(parts))  # the model's constraints
+    squares = to_priors.square().numpy()
     return {
-        name: part.square().sum(1).numpy() for (name, _), part in zip(sizes, parts, strict=True)
+        part: squares[:, np.array(parts, dtype=str) == part].sum(1)
+        for part in dict.fromkeys(["networks", "priors", "scales", *parts])
     }
 
 
-def error_budget(
-    errors: list[float],
+def propagated_variances(
     influence: Influence,
     priors: dict[str, np.ndarray],
     dataset: Dataset,
     of_networks: Tensor | None,
-) -> dict[str, dict[str, Any]]:
-    """The parts of each quantity's error, scaled to add up to it in quadrature.
+) -> dict[str, np.ndarray]:
+    """By part of the budget, the variance of each quantity.
 
     `of_networks` is the whole variance that the networks' moments bring. What the data's errors do
     not explain of it is the networks' own freedom.
     """
     is_norm = np.array([source.kind == "normalisation" for source in dataset.sources], dtype=bool)
-    zero, effects = np.zeros(len(errors)), influence.of_sources
-    variances = {
+    of_data = {
         "statistical": np.sum(influence.of_points**2, 1),
-        "systematic": np.sum(effects[:, ~is_norm] ** 2, 1),
-        "normalisation": np.sum(effects[:, is_norm] ** 2, 1),
+        "systematic": np.sum(influence.of_sources[:, ~is_norm] ** 2, 1),
+        "normalisation": np.sum(influence.of_sources[:, is_norm] ** 2, 1),
     }
-    freedom = zero if of_networks is None else of_networks.numpy() - sum(variances.values())
-    others = (v for name, v in priors.items() if name not in (*THEORY_BLOCKS, INTERPOLATION))
-    variances |= {
-        "networks": np.maximum(freedom, 0) + priors.get(INTERPOLATION, zero),
-        "priors": sum(others, zero),
-        "scales": priors.get(SCALES, zero),
-    }
-    if FOUR_LOOP in priors:
-        variances["four_loop"] = priors[FOUR_LOOP]
-    budget = {}
+    freedom = 0.0 if of_networks is None else of_networks.numpy() - sum(of_data.values())
+    return of_data | priors | {"networks": priors["networks"] + np.maximum(freedom, 0)}
+
+
+class Budget(NamedTuple):
+    """By quantity: the `parts` of its error, and the `scale` that made them add up to it.
+
+    Propagation leaves out how the chi2 bends with alpha_s, and what few replicas add. So the scale
+    is near 1 only where the fit is nearly linear, which checks the parts.
+    """
+
+    parts: dict[str, dict[str, Any]]
+    scale: dict[str, float]
+
+
+def error_budget(
+    errors: list[float], influence: Influence, variances: dict[str, np.ndarray]
+) -> Budget:
+    budget, effects = Budget({}, {}), influence.of_sources
     for k, (name, error) in enumerate(zip(influence.quantities, errors, strict=True)):
         if error:
-            scale = error / math.sqrt(sum(variance[k] for variance in variances.values()))
-            leading = np.argsort(-np.abs(effects[k]))[:_LEADING_SOURCES]
-            budget[name] = {part: scale * float(v[k]) ** 0.5 for part, v in variances.items()} | {
-                "leading_sources": [
-                    {"name": influence.sources[s], "effect": scale * float(effects[k, s])}
-                    for s in leading
-                ]
-            }
+            scale = budget.scale[name] = error / float(sum(v[k] for v in variances.values())) ** 0.5
+            sources = [
+                {"name": influence.sources[s], "effect": scale * float(effects[k, s])}
+                for s in np.argsort(-np.abs(effects[k]))[:_LEADING_SOURCES]
+            ]
+            parts = {part: scale * float(v[k]) ** 0.5 for part, v in variances.items()}
+            budget.parts[name] = parts | {"leading_sources": sources}
     return budget

@@ -10,12 +10,12 @@ import torch
 from torch import Tensor
 
 from fitter.datasets.dataset import Dataset
-from fitter.fit.measured import Measured
+from fitter.fit.moment_sample import MomentSample
 from fitter.networks.noise import ReplicaNoise
 
 
 def from_replicas(
-    measured: Measured, point: Tensor, noise: ReplicaNoise, prior_draws: Tensor
+    measured: MomentSample, point: Tensor, noise: ReplicaNoise, prior_draws: Tensor
 ) -> float:
     """With a sample covariance, whitening makes <|d|^2> = ndof for d = A z + p.
 
@@ -39,7 +39,9 @@ def from_replicas(
     return min(max(problem.ndof * share, 1.0), problem.ndof)
 
 
-def from_response(measured: Measured, point: Tensor, to_data: Tensor, dataset: Dataset) -> float:
+def from_response(
+    measured: MomentSample, point: Tensor, to_data: Tensor, dataset: Dataset
+) -> float:
     """A is known from the moments' response `to_data`. The priors count with what they add."""
     problem, count = measured.problem, len(measured.mean)
     absorbed = problem.reached(point)[:count]

@@ -6,16 +6,16 @@ import torch
 from scipy.special import chdtrc
 
 from fitter.card.settings import MOST_GLUON_PARAMETERS, MOST_QUARK_PARAMETERS
-from fitter.fit.measured import Measured
 from fitter.fit.minimise import Minimum
+from fitter.fit.moment_sample import MomentSample
 from fitter.fit.problem import least_squares
-from fitter.model.in_windows import closure_prediction
+from fitter.model.moment_view import ClosureView
 
 _SIGNIFICANCE = 0.01
 _STEP = 1e-4  # in alpha_s
 
 
-def flexibility_warnings(measured: Measured, minimum: Minimum) -> list[str]:
+def flexibility_warnings(view: ClosureView, measured: MomentSample, minimum: Minimum) -> list[str]:
     """Refit with one more parameter per parton, linearly in alpha_s, and see whether chi2 cares."""
     problem = measured.problem
     theory, fit = problem.model.theory, problem.model.fit
@@ -23,7 +23,7 @@ def flexibility_warnings(measured: Measured, minimum: Minimum) -> list[str]:
         "gluon_parameters": min(fit.gluon_parameters + 1, MOST_GLUON_PARAMETERS[theory.partons]),
         "quark_parameters": tuple(min(n + 1, MOST_QUARK_PARAMETERS) for n in fit.quark_parameters),
     }
-    richer = closure_prediction(measured.prediction.windows, theory, fit.model_copy(update=more))
+    richer = view.with_fit(**more)
     added = richer.model.size - problem.model.size
     if not 0 < added < problem.ndof:
         return []

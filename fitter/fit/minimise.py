@@ -8,11 +8,14 @@ import torch
 from iminuit import Minuit
 from torch import Tensor
 
+from fitter.base.caching import remembering
 from fitter.fit.problem import Problem, triangle_with
 
 ALPHA_S = "alpha_s_mz"
 # Of the correlations of Minuit's parameters. Beyond it, HESSE's differences lose their digits.
 _LARGEST_CONDITION = 2e4
+# The error of the exact Hessian must agree with one of the two.
+_HESSE_TOLERANCE, _MINOS_TOLERANCE = 0.05, 0.15
 
 
 class Chi2:
@@ -21,7 +24,7 @@ class Chi2:
     def __init__(self, problem: Problem, free: list[int]) -> None:
         self._problem, self._given = problem, [index - 1 for index in free[1:]]
         self._profiled = [index for index in range(problem.size) if index not in self._given]
-        self._last = np.nan, torch.empty(0)
+        self._triangle = remembering(self._factorised)
 
     def _split(self, alpha_s: Tensor) -> tuple[Tensor, Tensor]:
         """The profiled columns; and the given ones with the target as a last."""
@@ -29,21 +32,18 @@ class Chi2:
         rest = torch.column_stack([design[:, self._given], self._problem.target])
         return design[:, self._profiled], rest
 
-    def _triangle(self, alpha_s: float) -> Tensor:
-        """The R of all those columns. Minuit often moves at one alpha_s, so the last is kept."""
-        if alpha_s != self._last[0]:
-            columns = torch.cat(self._split(torch.tensor(alpha_s, dtype=torch.float64)), 1)
-            self._last = alpha_s, torch.linalg.qr(columns, mode="r").R
-        return self._last[1]
+    def _factorised(self, alpha_s: Tensor) -> Tensor:
+        """The R of all those columns."""
+        return torch.linalg.qr(torch.cat(self._split(alpha_s), 1), mode="r").R
 
     def __call__(self, parameters: np.ndarray) -> float:
         count = len(self._profiled)
-        unreached = self._triangle(parameters[0])[count:, count:].numpy()
+        unreached = self._triangle(torch.tensor(parameters[0]))[count:, count:].numpy()
         return float(np.sum((unreached @ np.append(-parameters[1:], 1)) ** 2))
 
     def gradient(self, parameters: np.ndarray) -> np.ndarray:
         count = len(self._profiled)
-        own, of_rest = self._triangle(parameters[0])[:count].tensor_split([count], 1)
+        own, of_rest = self._triangle(torch.tensor(parameters[0]))[:count].tensor_split([count], 1)
         with torch.enable_grad():
             tracked = torch.tensor(parameters, requires_grad=True)
             weights = torch.cat([-tracked[1:], tracked.new_ones(1)])
@@ -194,8 +194,10 @@ def minimise(problem: Problem) -> Minimum:
             continue
         minos = minuit.merrors.get(name)
         hesse = 0.0 if minuit.fixed[name] else minuit.errors[name]
-        if not abs(hesse - error) <= 0.05 * error:
-            faults.append(f"HESSE gives {hesse:.3g} for the error of {name}, not {error:.3g}")
+        if not abs(hesse - error) <= _HESSE_TOLERANCE * error:
+            # HESSE's differences lose digits where parameters are alike. MINOS takes none.
+            if not (minos and abs((minos.upper - minos.lower) / 2 / error - 1) < _MINOS_TOLERANCE):
+                faults.append(f"HESSE gives {hesse:.3g} for the error of {name}, not {error:.3g}")
             hesse = error
         interval = [minos.lower, minos.upper] if minos else [-error + 0.0, error]
         parameters[name] = {"value": minuit.values[name], "error": hesse, "minos": interval}

@@ -8,30 +8,24 @@ import torch
 from torch import Tensor
 
 from fitter.base.parallel import one_thread
-from fitter.card.settings import FitSettings, MomentSettings, TheorySettings, by_flavour
+from fitter.card.settings import FitSettings
 from fitter.card.theory import closure_of
 from fitter.fit import breakdown, expected_chi2, remarks, verdict
-from fitter.fit.at_points import PointsFit, fit_points
-from fitter.fit.budget import Influence, error_budget, prior_variances
+from fitter.fit.budget import Influence, error_budget, prior_variances, propagated_variances
 from fitter.fit.flexibility import flexibility_warnings
-from fitter.fit.measured import Measured
+from fitter.fit.gauss_newton import PointsFit, fit_points
 from fitter.fit.minimise import minimise
-from fitter.fit.plan import check_replicas, model_beside, plan_moments_fit
-from fitter.fit.reach import points_by_set, reach_warnings
-from fitter.fit.resolution import (
-    factor_correction,
-    interpolated_moments,
-    interpolation_block,
-    resolution,
-)
+from fitter.fit.moment_sample import INTERPOLATION, MomentSample
+from fitter.fit.plan import check_replicas, plan_fit
+from fitter.fit.points_in_windows import points_by_set, reach_warnings
+from fitter.fit.resolution import factor_correction, interpolated_moments, resolution
 from fitter.fit.result import Result, goodness_of_fit, not_trusted
 from fitter.fit.solution import Fitted, Solution
-from fitter.model.higher_twist import twist_blocks_by_channel
-from fitter.model.in_windows import ClosurePrediction, closure_prediction
-from fitter.model.theory_shifts import THEORY_BLOCKS
-from fitter.moments.integrate import Moments, integrate, window_moments
-from fitter.moments.response import response_of
+from fitter.model.moment_view import ClosureView
 from fitter.networks.ensemble import Ensemble, channel_function, mean_prediction, noise_of
+from fitter.networks.moments import Moments, integrate, window_moments
+from fitter.networks.response import response_of
+from fitter.recipe import Recipe
 
 _REPLICAS_FOR_RESPONSE = 100  # where the response serves only as a check
 
@@ -43,7 +37,7 @@ class MomentsProblem:
     The moments of that fit's prediction are `exact`, and `interpolated` by the networks.
     """
 
-    measured: Measured
+    measured: MomentSample
     moments: Moments
     to_data: Tensor
     points: PointsFit
@@ -51,43 +45,31 @@ class MomentsProblem:
     interpolated: Tensor
 
 
-def set_up(
-    ensemble: Ensemble,
-    theory: TheorySettings,
-    settings: MomentSettings,
-    fit: FitSettings,
-    cores: int | None = 1,
-) -> MomentsProblem:
-    dataset, by_curvature = ensemble.dataset, settings.covariance == "gauss_newton"
-    prediction = plan_moments_fit(dataset, theory, settings, fit)
-    windows = prediction.windows
-    check_replicas(len(ensemble), windows, settings.covariance)
-    model = model_beside(windows, dataset, theory, fit)
-    points = fit_points(model, dataset, is_scaled=True)
+def set_up(recipe: Recipe, ensemble: Ensemble, cores: int | None = 1) -> MomentsProblem:
+    dataset, settings = ensemble.dataset, recipe.card.moments
+    prediction, view, _ = plan_fit(recipe, dataset)
+    assert view is not None
+    check_replicas(len(ensemble), view.windows, settings.covariance)
+    points = fit_points(prediction, dataset, is_scaled=True)
 
+    by_curvature = settings.covariance == "gauss_newton"
     first = np.arange(len(ensemble))[: None if by_curvature else _REPLICAS_FOR_RESPONSE]
-    response = response_of(ensemble.subset(first), windows, cores)
-    moments = window_moments(ensemble, windows)
+    response = response_of(ensemble.subset(first), view.windows, cores)
+    moments = window_moments(ensemble, view.windows)
     corrected = moments.replicas + factor_correction(points, dataset, response.to_data)
 
-    curves = replace(points.prediction.curves, pointwise=prediction.at_nodes(model))
-    expansion = curves.expand(points.state)
-    blocks = curves.blocks(prediction.rule(expansion.columns))
-    if not by_flavour(theory):
+    def network_mean(channel: str, x: Tensor, q2: float) -> Tensor:
+        return channel_function(ensemble, channel)(x, torch.full_like(x, q2)).mean(0)
 
-        def leading(channel: str, x: Tensor) -> Tensor:
-            return channel_function(ensemble, channel)(x, torch.full_like(x, fit.q2)).mean(0)
-
-        shifts = [block for block in blocks if block.name in THEORY_BLOCKS]
-        blocks = twist_blocks_by_channel(theory, windows, leading) + shifts
-    exact = prediction.rule(expansion.values[..., None])[:, 0]
+    columns = view.rule.columns(prediction, points.state, network_mean)
+    exact = view.rule.values(prediction, points.state)
     interpolated = interpolated_moments(points, corrected.mean(0), dataset, response.to_data)
     if settings.interpolation_error:
-        blocks.append(interpolation_block(interpolated - exact))
+        columns[INTERPOLATION] = (interpolated - exact)[:, None]
     curvatures = response.covariances if by_curvature else None
     paired = noise_of(ensemble).paired
     return MomentsProblem(
-        Measured(prediction, tuple(blocks), corrected, ensemble.index, curvatures, paired),
+        MomentSample(view, columns, corrected, ensemble.index, curvatures, paired),
         replace(moments, replicas=corrected),
         response.to_data,
         points,
@@ -96,21 +78,19 @@ def set_up(
     )
 
 
-def fit_moments(
-    ensemble: Ensemble,
-    theory: TheorySettings,
-    settings: MomentSettings,
-    fit: FitSettings,
-    cores: int | None = 1,
-) -> Fitted:
+def fit_moments(recipe: Recipe, ensemble: Ensemble, cores: int | None = 1) -> Fitted:
     with one_thread(), torch.no_grad():
-        return _solve(ensemble, set_up(ensemble, theory, settings, fit, cores), settings)
+        return _solve(recipe, ensemble, set_up(recipe, ensemble, cores))
 
 
-def _solve(ensemble: Ensemble, given: MomentsProblem, settings: MomentSettings) -> Fitted:
+def _solve(recipe: Recipe, ensemble: Ensemble, given: MomentsProblem) -> Fitted:
     measured, dataset, noise = given.measured, ensemble.dataset, noise_of(ensemble)
-    problem, prediction = measured.problem, measured.prediction
-    theory, fit = problem.model.theory, problem.model.fit
+    problem, view, fit, settings = (
+        measured.problem,
+        measured.view,
+        recipe.card.fit,
+        recipe.card.moments,
+    )
     prior_draws = torch.tensor(noise.of_priors(ensemble.index, len(problem.prior_centres)))
     solution = Solution(problem, minimise(problem), measured.refits(prior_draws))
     point, slopes = solution.minimum.point, solution.reported.slopes
@@ -123,12 +103,12 @@ def _solve(ensemble: Ensemble, given: MomentsProblem, settings: MomentSettings) 
         "resolution_bias": solution.named(resolved.bias),
         "error_over_points_fit": solution.named(resolved.precision),
     }
-    faults = verdict.too_few_parameters(theory, fit) + verdict.ensemble_faults(ensemble)
+    faults = verdict.stiff_settings(recipe, with_networks=True) + verdict.ensemble_faults(ensemble)
     faults += verdict.fit_faults(solution, measured) + verdict.moment_faults(
         measured, solution, details
     )
     faults += verdict.disagreement(solution, solution.named(monte_carlo), beside)
-    if by_flavour(theory):  # the collider factors and the higher twist rest on the points fit
+    if recipe.partons.leans_on_points_fit or recipe.own.nuisances:  # for factors and columns
         faults += verdict.unsettled(given.points)
 
     if measured.curvatures is None:
@@ -136,15 +116,15 @@ def _solve(ensemble: Ensemble, given: MomentsProblem, settings: MomentSettings) 
     else:
         expected = expected_chi2.from_response(measured, point, given.to_data, dataset)
     goodness = goodness_of_fit(solution.minimum.chi2, expected)
-    sets = points_by_set(dataset, prediction.windows)
+    sets = points_by_set(dataset, view.windows)
     warnings = remarks.poor_fit(goodness) + remarks.about_networks(ensemble, measured, settings)
     warnings += remarks.about_partons(solution) + reach_warnings(sets)
     warnings += remarks.slips_in(dataset, mean_prediction(ensemble))
-    if isinstance(prediction, ClosurePrediction):
+    if isinstance(view, ClosureView):
         if fit.closure == "projected":
-            warnings += flexibility_warnings(measured, solution.minimum)
+            warnings += flexibility_warnings(view, measured, solution.minimum)
         if fit.closure != "projected" or fit.closure_size:
-            details["closure_shift"] = shifts = _shifts_by_closure(measured, solution)
+            details["closure_shift"] = shifts = _shifts_by_closure(view, measured, solution)
             message, is_fault = verdict.closure_verdict(fit.closure, shifts, solution)
             (faults if is_fault else warnings).append(message)
     if (outside := given.moments.labels["outside"].max()) > 1e-3:
@@ -155,14 +135,18 @@ def _solve(ensemble: Ensemble, given: MomentsProblem, settings: MomentSettings) 
     to_data = of_moments @ measured.whitener @ given.to_data
     influence = Influence.of(list(solution.quantities), to_data, dataset)
     priors, of_networks = prior_variances(problem, of_priors), of_moments.square().sum(1)
+    variances = propagated_variances(influence, priors, dataset, of_networks)
+    budget = error_budget(solution.errors, influence, variances)
     result = Result(
         **solution.fields(monte_carlo),
         expected_chi2=expected,
         goodness_of_fit=goodness,
         trusted=not faults,
         warnings=not_trusted(faults) + warnings,
-        notes=remarks.notes(dataset, theory, fit),
-        bjorken_integral=_bjorken_integral(ensemble, fit) if theory.polarised else None,
+        notes=remarks.notes(recipe, dataset, ensemble.coverage),
+        bjorken_integral=_bjorken_integral(ensemble, fit)
+        if recipe.partons.observable == "g1"
+        else None,
         chi2_breakdown={
             "windows": breakdown.by_window(measured, point),
             "data_sets": breakdown.by_data_set(measured, point, ensemble, given.to_data),
@@ -170,8 +154,9 @@ def _solve(ensemble: Ensemble, given: MomentsProblem, settings: MomentSettings) 
         networks=ensemble.summary(),
         points_fit=beside,
         data_sets=sets,
-        error_budget=error_budget(solution.errors, influence, priors, dataset, of_networks),
-        details=details,
+        error_budget=budget.parts,
+        details=details | {"budget_scale": budget.scale},
+        parts=recipe.own.record,
     )
     return Fitted(result, solution, given.points, influence, given.moments)
 
@@ -185,14 +170,13 @@ def _bjorken_integral(ensemble: Ensemble, fit: FitSettings) -> dict[str, float] 
     return {key: float(row[key]) for key in ("x0", "x1", "q2", "value", "error", "outside")}
 
 
-def _shifts_by_closure(measured: Measured, solution: Solution) -> dict[str, Any]:
+def _shifts_by_closure(
+    view: ClosureView, measured: MomentSample, solution: Solution
+) -> dict[str, Any]:
     """How far each fitted quantity lies from its value under the default closure."""
-    model = measured.prediction.model
-    solver = "expanded" if closure_of(model.fit).solver == "expanded" else None
-    changes = {"closure": "projected", "closure_size": None, "derivatives": 0, "solution": solver}
-    fit = model.fit.model_copy(update=changes)
-    prediction = closure_prediction(measured.prediction.windows, model.theory, fit)
-    problem = replace(measured, prediction=prediction).problem
+    solver = "expanded" if closure_of(view.model.fit).solver == "expanded" else None
+    default = view.with_fit(closure="projected", closure_size=None, derivatives=0, solution=solver)
+    problem = replace(measured, view=default).problem
     minimum = minimise(problem)
     exact = Solution(problem, minimum, minimum.point.expand(2, -1)).quantities
     return {

@@ -1,21 +1,30 @@
 """All that can be checked before any training."""
 
-from collections.abc import Sequence
+from typing import NamedTuple
 
+import numpy as np
 import torch
 
 from fitter.base.errors import InputError
-from fitter.card.settings import FitSettings, MomentSettings, TheorySettings, by_flavour
+from fitter.card.settings import FitSettings
 from fitter.card.theory import check_theory
-from fitter.datasets.channels import CHANNELS
 from fitter.datasets.coverage import Coverage
 from fitter.datasets.dataset import Dataset
-from fitter.fit.measured import fewest_replicas
+from fitter.fit.moment_sample import fewest_replicas
 from fitter.fit.problem import degrees_of_freedom
-from fitter.model.at_points import PointPrediction, model_for
-from fitter.model.base import Model
-from fitter.model.in_windows import Prediction, closure_prediction, pointwise_prediction
-from fitter.moments.windows import Window, choose_windows, measured_channels
+from fitter.model.moment_view import MomentView
+from fitter.model.point_view import PointView
+from fitter.model.prediction import Prediction
+from fitter.moments.windows import Window
+from fitter.recipe import Recipe
+
+
+class Plan(NamedTuple):
+    """A points fit has no `moments`."""
+
+    prediction: Prediction
+    moments: MomentView | None
+    coverage: Coverage
 
 
 def check_replicas(replicas: int, windows: tuple[Window, ...], covariance: str) -> None:
@@ -41,65 +50,48 @@ def _check_reported(fit: FitSettings, x0: float, x1: float, scales: list[float])
         )
 
 
-def plan_points_fit(dataset: Dataset, theory: TheorySettings, fit: FitSettings) -> Model:
-    """The model of a points fit, or a refusal that says what to change."""
-    check_theory(theory, fit)
-    coverage = Coverage(dataset)
-    leading = measured_channels(coverage, theory, fit.mode)[0]
-    _check_reported(fit, dataset.x.min(), dataset.x.max(), list(coverage.widths(leading)))
-    model = model_for(theory, fit, dataset)
-    if degrees_of_freedom(model, len(dataset)) < 1:
+def plan_fit(recipe: Recipe, dataset: Dataset) -> Plan:
+    """The card's fit of these data, or a refusal that says what to change."""
+    card, coverage = recipe.card, Coverage(dataset)
+    check_theory(card.theory, card.fit)
+    windows = recipe.windows(coverage) if card.fit.method == "moments" else ()
+    leading = recipe.partons.window_style.channels(coverage, card.fit.mode)[0]
+    ends = [x for w in windows if w.channel == leading for x in (w.x0, w.x1)] or dataset.x
+    _check_reported(card.fit, min(ends), max(ends), list(coverage.widths(leading)))
+    moments = recipe.partons.moment_view(windows, dataset) if windows else None
+    prediction = recipe.prediction(dataset, windows)
+    if not moments and degrees_of_freedom(model := prediction.model, len(dataset)) < 1:
         raise InputError(
             f"fit: {len(dataset)} points are too few for {model.size} parameters; add data."
         )
-    return model
+    return Plan(prediction, moments, coverage)
 
 
-def plan_moments_fit(
-    dataset: Dataset, theory: TheorySettings, settings: MomentSettings, fit: FitSettings
-) -> Prediction:
-    """The windows of an analysis with their prediction, or a refusal that says what to change."""
-    check_theory(theory, fit)
-    coverage = Coverage(dataset)
-    windows = choose_windows(coverage, settings, theory, fit.mode)
-    leading = [window for window in windows if window.channel == windows[0].channel]
-    x0, x1 = min(w.x0 for w in leading), max(w.x1 for w in leading)
-    _check_reported(fit, x0, x1, list(coverage.widths(leading[0].channel)))
-    if by_flavour(theory):
-        return pointwise_prediction(model_for(theory, fit, dataset), windows)
-    prediction = closure_prediction(windows, theory, fit)
-    columns = prediction.model.columns
-    for channel in dict.fromkeys(window.channel for window in windows):
-        moments = sum(window.count for window in windows if window.channel == channel)
-        places = [columns[name] for name in CHANNELS[channel].partons]
-        parameters = sum(place.stop - place.start for place in places)
-        if moments <= parameters + 1:
-            raise InputError(
-                f"fit: the {channel} channel has {moments} moments for {parameters} parameters and "
-                "alpha_s; lower fit.quark_parameters, or raise moments.scales or per_window."
-            )
-    return prediction
+def check_parts(recipe: Recipe, dataset: Dataset, plan: Plan) -> None:
+    """Refuse a user's part that is not finite at the points or in the windows."""
+    architecture = recipe.architecture if plan.moments else None  # which may be too large
+    if not recipe.own.given:
+        return
+    at_points = PointView(plan.prediction, dataset).tables
+    places = [(at_points.x, at_points.q2)]
+    places += [(plan.moments.rule.x, plan.moments.rule.q2)] if plan.moments else []
+    for x, q2 in (torch.tensor(np.array(pair)) for pair in places):
+        for block in recipe.own.nuisances:
+            block.shape(x, q2)
+        if recipe.own.network and architecture:
+            inputs = architecture.scaled(x, q2)
+            recipe.own.network.checked_outputs(inputs, recipe.card.networks.prior_width)
 
 
-def model_beside(
-    windows: Sequence[Window], dataset: Dataset, theory: TheorySettings, fit: FitSettings
-) -> Model:
-    """That of the points fit that goes with a moments fit."""
-    return model_for(theory, fit, dataset, min(window.x0 for window in windows))
-
-
-def tabulate(
-    model: Model, dataset: Dataset, prediction: Prediction | None, cores: int | None
-) -> None:
-    """Do a fit's evolution now, so that a theory that cannot serve is refused early.
-
-    `model` is that of the points, and `prediction` that of any moments.
-    """
+def tabulate(plan: Plan, dataset: Dataset, cores: int | None) -> None:
+    """Do a fit's evolution now, so that a theory that cannot serve is refused early."""
+    prediction = plan.prediction
 
     def central() -> None:
-        alpha_s = torch.tensor(model.range[1], dtype=torch.float64)
-        if prediction:
-            prediction.prepare()
-        PointPrediction(model, dataset).curves.pointwise.matrix(alpha_s)
+        alpha_s = torch.tensor(prediction.model.range[1], dtype=torch.float64)
+        if plan.moments:
+            plan.moments.matrix(alpha_s)
+        PointView(prediction, dataset).tables.matrices(alpha_s)
 
-    model.shift_alongside(central, cores)
+    theories = [changes for block in prediction.blocks for changes in block.theories]
+    prediction.model.shift_alongside(central, theories, cores)

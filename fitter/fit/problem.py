@@ -8,16 +8,15 @@ import torch
 from torch import Tensor
 
 from fitter.base.caching import cached_property
-from fitter.card.settings import by_flavour
 from fitter.model.base import InAlphaS, Model
-from fitter.model.nuisances import NuisanceBlock, unit_columns
+from fitter.model.nuisances.base import Block, Columns, unit_columns
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
     """chi2 = |`target` - `design`(alpha_s) @ parameters|^2.
 
-    `data`, `partons` and the columns of the `blocks` are whitened, and stand for `measurements`
+    `data`, `partons` and the blocks' `columns` are whitened, and stand for `measurements`
     values. Below their rows come the priors: of the nuisances, then the model's constraints.
     The parameters are the model's, then the nuisances in widths of their priors. A *point* is
     alpha_s followed by those. A rise of `errordef` in chi2 is one standard deviation.
@@ -26,7 +25,7 @@ class Problem:
 
     model: Model
     partons: InAlphaS
-    blocks: tuple[NuisanceBlock, ...]
+    columns: Columns
     data: Tensor
     measurements: int
     errordef: float = 1.0
@@ -42,15 +41,15 @@ class Problem:
 
     @cached_property
     def nuisance(self) -> Tensor:
-        return unit_columns(self.blocks, len(self.data))
+        return unit_columns(self.columns, len(self.data))
 
     @cached_property
-    def places(self) -> dict[str, slice]:
+    def places(self) -> dict[Block, slice]:
         """Each block's place in a point."""
         places, start = {}, 1 + self.model.size
-        for block in self.blocks:
-            places[block.name] = slice(start, start + block.size)
-            start += block.size
+        for block in self.columns:
+            places[block] = slice(start, start + len(block.labels))
+            start += len(block.labels)
         return places
 
     @cached_property
@@ -120,8 +119,7 @@ class Problem:
     @cached_property
     def _scan(self) -> tuple[Tensor, Tensor, Tensor]:
         """A grid over alpha_s, with the factors Q and R of the design at each point."""
-        count = 51 if by_flavour(self.model.theory) else 201  # its range is half as wide, too
-        grid = torch.linspace(*self.model.range, count, dtype=torch.float64)
+        grid = torch.linspace(*self.model.range, self.model.scan_points, dtype=torch.float64)
         return grid, *torch.linalg.qr(self.design(grid))
 
     def profile(self) -> Tensor:
@@ -141,14 +139,26 @@ class Problem:
         grid, q, r = self._scan
         reached = targets @ q  # (grid point, target, parameter)
         chi2 = -reached.square().sum(-1).T  # less a constant
-        three = chi2.argmin(1, keepdim=True).clamp(1, len(grid) - 2) + torch.tensor([-1, 0, 1])
-        left, centre, right = chi2.gather(1, three).T
-        t = ((left - right) / (2 * (left - 2 * centre + right).clamp(min=1e-300))).clamp(-1, 1)
-        alpha_s = (grid[three[:, 1]] + t * (grid[1] - grid[0])).clamp(grid[0], grid[-1])
-        own = reached[three, torch.arange(len(targets))[:, None], :, None]
-        parameters = torch.linalg.solve_triangular(r[three], own, upper=True)[..., 0]
-        lagrange = torch.stack([t * (t - 1) / 2, 1 - t**2, t * (t + 1) / 2], 1)
-        return torch.column_stack([alpha_s, (lagrange[..., None] * parameters).sum(1)])
+        lowest = chi2.argmin(1, keepdim=True).clamp(1, len(grid) - 2)
+        neighbours = lowest + torch.tensor([-1, 0, 1])  # (target, 3)
+        at_neighbours = reached[neighbours, torch.arange(len(targets))[:, None], :, None]
+        parameters = torch.linalg.solve_triangular(r[neighbours], at_neighbours, upper=True)[..., 0]
+        points = torch.cat([grid[neighbours, None], parameters], -1)
+        best = (_weights_at_vertex(chi2.gather(1, neighbours))[..., None] * points).sum(1)
+        best[:, 0].clamp_(grid[0], grid[-1])  # against rounding
+        return best
+
+
+def _weights_at_vertex(values: Tensor) -> Tensor:
+    """For rows of a function's values at t = -1, 0 and 1: weights that interpolate to its minimum.
+
+    The parabola through them has its vertex at t = -slope / curvature, kept within the three. The
+    weights are Lagrange's polynomials there.
+    """
+    left, centre, right = values.T
+    slope, curvature = (right - left) / 2, left - 2 * centre + right
+    t = (-slope / curvature.clamp(min=1e-300)).clamp(-1, 1)
+    return torch.stack([t * (t - 1) / 2, 1 - t**2, t * (t + 1) / 2], 1)
 
 
 def degrees_of_freedom(model: Model, measurements: int) -> int:

@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc
 
-from fitter.card.settings import FitSettings, MomentSettings, TheorySettings, by_flavour
+from fitter.card.settings import MomentSettings
 from fitter.card.theory import theory_of
 from fitter.datasets.coverage import Coverage
 from fitter.datasets.dataset import Dataset
-from fitter.datasets.plausibility import slips, slips_against_fit
-from fitter.fit.measured import Measured
+from fitter.datasets.plausibility import slips_against_fit
+from fitter.fit.moment_sample import MomentSample
 from fitter.fit.solution import Solution
 from fitter.networks.ensemble import Ensemble
+from fitter.recipe import Recipe
 
 _WIDEST_GAP = 1.0  # in ln x, between neighbouring points in a window
 _MOMENTUM_NEEDS_X = 1e-3
@@ -33,17 +34,19 @@ def poor_fit(goodness: dict[str, Any]) -> list[str]:
 def slips_in(dataset: Dataset, smooth: np.ndarray) -> list[str]:
     """For a `dataset` whose errors are scaled to t0 already, and so must not be scaled again."""
     fixed = tuple(replace(source, kind="absolute") for source in dataset.sources)
-    return slips(dataset) + slips_against_fit(replace(dataset, sources=fixed), smooth)
+    return slips_against_fit(replace(dataset, sources=fixed), smooth)
 
 
-def about_networks(ensemble: Ensemble, measured: Measured, settings: MomentSettings) -> list[str]:
+def about_networks(
+    ensemble: Ensemble, measured: MomentSample, settings: MomentSettings
+) -> list[str]:
     found, data = [], ensemble.dataset
     if chdtrc(len(data), ensemble.chi2_per_point * len(data)) < 0.001:
         found.append(
             f"The networks fit poorly: chi2 per point is {ensemble.chi2_per_point:.2f}. "
             "The sets disagree, errors are missing, or networks.hidden is too small."
         )
-    for window in () if settings.extrapolate else measured.prediction.windows:
+    for window in () if settings.extrapolate else measured.view.windows:
         is_near = np.abs(np.log(data.q2 / window.q2)) < 1
         x = np.sort(
             [window.x0, *data.x[is_near & (window.x0 < data.x) & (data.x < window.x1)], window.x1]
@@ -63,13 +66,13 @@ def about_networks(ensemble: Ensemble, measured: Measured, settings: MomentSetti
 
 
 def about_partons(solution: Solution) -> list[str]:
-    found, theory = [], solution.problem.model.theory
+    found, partons = [], solution.problem.model.partons
     for entry in solution.reported.gluon:
-        if entry["scheme"] != theory.scheme:
+        if entry["scheme"] != partons.theory.scheme:
             continue
         if entry["unconstrained"]:
             found.append(f"The gluon's n = {entry['n']} moment is unconstrained by these data.")
-        elif entry["value"] < 0 and not theory.polarised:
+        elif entry["value"] < 0 and not partons.can_be_negative:
             found.append(f"The gluon's n = {entry['n']} moment is negative, which is unphysical.")
     total = solution.reported.momentum_sum
     if total and total["x0"] < _MOMENTUM_NEEDS_X:
@@ -82,7 +85,8 @@ def about_partons(solution: Solution) -> list[str]:
     return found
 
 
-def notes(dataset: Dataset, theory: TheorySettings, fit: FitSettings) -> list[str]:
+def notes(recipe: Recipe, dataset: Dataset, coverage: Coverage) -> list[str]:
+    theory, fit = recipe.card.theory, recipe.card.fit
     errors = "are experimental only"
     if theory.scale_covariance:
         errors = "are experimental, and from the scale covariance"
@@ -95,22 +99,16 @@ def notes(dataset: Dataset, theory: TheorySettings, fit: FitSettings) -> list[st
             f"The order is approximate N3LO: {'; '.join(theory_of(theory).approximations)}. The "
             "spread of the four-loop functions is in the error, but not in its experimental part."
         )
-    if by_flavour(theory):
-        found.append(
-            f"The strange quark is assumed: s / ubar = {fit.strange_fraction:g} +- "
-            f"{fit.strange_error:g} just below the charm mass, with ubar within "
-            f"{fit.sea_error:.0%} of a typical sea."
-        )
-    measured = Coverage(dataset).window("p", fit.q2)
+    found += recipe.partons.notes()
+    measured = coverage.window("p", fit.q2)
     if measured and fit.x0 < measured[0]:
         found.append(
             f"At Q2 = {fit.q2:g} GeV2 the data start at x = {measured[0]:.2g}, so the moments "
             f"above x = {fit.x0:g} are evolved there from other scales."
         )
-    found += dataset.notes
-    if theory.polarised and fit.mode != "nonsinglet":
+    if recipe.own.network:
         found.append(
-            f"The octet is assumed: at Q2 = {fit.q2:g} GeV2, the strange quarks carry "
-            f"{fit.strange_excess:g} of the singlet at every x (fit.strange_excess)."
+            "The network is your own, so networks.hidden, layers and activation have no effect. "
+            "Check by a closure test that it resolves the data."
         )
-    return found
+    return [*found, *dataset.notes]

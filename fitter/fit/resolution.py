@@ -11,16 +11,16 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from fitter.datasets.dataset import Dataset, needs_qcd_factor
-from fitter.fit.at_points import PointsFit
-from fitter.fit.measured import INTERPOLATION, Measured
-from fitter.fit.reported import Reported
-from fitter.model.nuisances import NuisanceBlock
+from fitter.datasets.dataset import Dataset
+from fitter.datasets.observables import needs_qcd_factor
+from fitter.fit.gauss_newton import PointsFit
+from fitter.fit.moment_sample import MomentSample
+from fitter.fit.quantities import Quantities
 
 
 def _as_the_networks_see(fit: PointsFit, values: Tensor, trained_on: Dataset) -> Tensor:
     """Values of the points, with the collider factors of training in place of this fit's."""
-    ratio = torch.tensor(trained_on.factor) * fit.photon_exchange.values / fit.tangent.values
+    ratio = torch.tensor(trained_on.factor) * fit.only_f.values / fit.tangent.values
     return torch.where(torch.tensor(needs_qcd_factor(trained_on)), ratio * values, values)
 
 
@@ -38,11 +38,6 @@ def interpolated_moments(
     return mean + to_data @ _as_the_networks_see(fit, change, trained_on)
 
 
-def interpolation_block(missed: Tensor) -> NuisanceBlock:
-    """What the networks miss, as an error of its own size, so that the fit does not lean on it."""
-    return NuisanceBlock(INTERPOLATION, ("what the networks miss",), missed[:, None], 1.0)
-
-
 class Resolution(NamedTuple):
     """`bias` is the fit to the interpolated moments less that to the exact ones, by quantity.
 
@@ -54,12 +49,12 @@ class Resolution(NamedTuple):
 
 
 def resolution(
-    measured: Measured, exact: Tensor, interpolated: Tensor, fit: PointsFit
+    measured: MomentSample, exact: Tensor, interpolated: Tensor, fit: PointsFit
 ) -> Resolution:
     problem = measured.problem
     biased, true = problem.fit_each(measured.targets(torch.stack([interpolated, exact])))
     identity = torch.eye(len(true), dtype=torch.float64)
-    slopes = Reported(problem, true, identity).slopes
+    slopes = Quantities(problem, true, identity).slopes
     of_moments = (slopes.T @ problem.response(true)).norm(dim=1) * problem.errordef**0.5
     of_points = (fit.reported.slopes.T @ fit.by_point.response(fit.reported.point)).norm(dim=1)
     return Resolution((biased - true) @ slopes, (of_moments / of_points).nan_to_num(1.0))

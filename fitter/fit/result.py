@@ -45,6 +45,7 @@ class Result:
     higher_twist: list[dict[str, Any]] = field(default_factory=list)
     momentum_sum: dict[str, Any] | None = None
     error_budget: dict[str, dict[str, Any]] = field(default_factory=dict)
+    parts: dict[str, dict[str, str]] = field(default_factory=dict)
 
     def as_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -75,6 +76,7 @@ class Result:
         if total := self.momentum_sum:
             text = f"{total['value']:.3f} +- {total['error']:.3f}{' (imposed)' * total['imposed']}"
             lines.append((f"momentum, x > {total['x0']:.2g}", text))
+        lines += [(f"your {name}", _part_text(self, name)) for name in self.parts]
         return lines + _quality_lines(self)
 
     def __repr__(self) -> str:
@@ -117,6 +119,20 @@ def _coupling_text(alpha_s: dict[str, Any]) -> str:
         f"{alpha_s['value']:.4f} +- {alpha_s['error']:.4f} (exp{' and theory' * has_scales})   "
         f"MINOS {lower:+.4f} {upper:+.4f}, replicas {alpha_s['replica_error']:.4f}"
     )
+
+
+def own_nuisances(result: Result) -> dict[str, dict[str, Any]]:
+    """The fitted value of each of the user's, by its name."""
+    entries = result.nuisances.items()
+    return {name: first for name, (first, *_) in entries if f"nuisance {name}" in result.parts}
+
+
+def _part_text(result: Result, name: str) -> str:
+    about = result.parts[name]["about"]
+    if not name.startswith("nuisance "):
+        return about
+    fitted = own_nuisances(result)[name.removeprefix("nuisance ")]
+    return f"{fitted['value']:.4f} +- {fitted['error']:.4f}   {about}"
 
 
 def _error_text(result: Result) -> str:

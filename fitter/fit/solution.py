@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 from torch import Tensor
 
 from fitter.base.caching import cached_property
-from fitter.fit.at_points import PointsFit
 from fitter.fit.budget import Influence
+from fitter.fit.gauss_newton import PointsFit
 from fitter.fit.minimise import ALPHA_S, Minimum, along_alpha_s
 from fitter.fit.problem import Problem
-from fitter.fit.reported import Reported
+from fitter.fit.quantities import Quantities
 from fitter.fit.result import Result, by_name
-from fitter.moments.integrate import Moments
+from fitter.networks.moments import Moments
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +24,8 @@ class Solution:
     refits: Tensor
 
     @cached_property
-    def reported(self) -> Reported:
-        return Reported(self.problem, self.minimum.point, self.minimum.covariance, self.refits)
+    def reported(self) -> Quantities:
+        return Quantities(self.problem, self.minimum.point, self.minimum.covariance, self.refits)
 
     @cached_property
     def alpha_s(self) -> dict[str, Any]:
@@ -36,7 +36,7 @@ class Solution:
 
     @cached_property
     def quantities(self) -> dict[str, dict[str, Any]]:
-        """alpha_s and the gluon's moments by name, in the order of `Reported.slopes`."""
+        """alpha_s and the gluon's moments by name, in the order of `Quantities.slopes`."""
         return by_name(self.alpha_s, self.reported.gluon)
 
     @property
@@ -72,7 +72,7 @@ class Solution:
         problem, minimum, slopes = self.problem, self.minimum, self.reported.slopes
         model = problem.model
         gluon = 1 + model.columns["gluon"].start if model.gluon_names else None
-        twist = [problem.places[block.name] for block in problem.blocks if block.knots]
+        twist = [place for block, place in problem.places.items() if block.knots]
         details: dict[str, Any] = {
             "order": model.theory.order,
             "errordef": problem.errordef,

@@ -1,22 +1,21 @@
 """The faults that end `trusted`, each with a remedy that helps.
 
-experiments/closure_settings.py and experiments/resolution_scan.py measure the limits set here.
+closure_settings.py and resolution_scan.py in experiments/validation measure the limits set here.
 """
 
 import math
 from typing import Any
 
-import numpy as np
 import torch
 
 from evolution import CouplingTable
-from fitter.card.settings import FitSettings, NetworkSettings, TheorySettings
-from fitter.fit.at_points import PointsFit
-from fitter.fit.measured import INTERPOLATION, Measured
+from fitter.fit.gauss_newton import PointsFit
+from fitter.fit.moment_sample import INTERPOLATION, MomentSample
 from fitter.fit.result import by_name
 from fitter.fit.solution import Solution
 from fitter.model.base import Model
 from fitter.networks.ensemble import Ensemble
+from fitter.recipe import Recipe
 
 LARGEST_CONDITION = 1e13
 _LARGEST_LOSS_OF_REPLICAS = 0.05
@@ -26,41 +25,24 @@ _LARGEST_BIAS = 0.35  # of the error, from the networks' resolution
 _LEAST_SHARE_OF_ERROR = 0.85  # moments hold no more information than their points
 _LARGEST_DISAGREEMENT = 3.5  # of the scatter expected between the two fits
 _LEAST_SCATTER = 0.3  # of the error
-# Below these values the bias in closure tests grows; that of the sea is merely cautious.
-_NETWORK_FLOORS = {"prior_width": 0.7, "hidden": 5}
-_PARTON_FLOORS: dict[str, dict[str, Any]] = {
-    "singlet": {"gluon_parameters": 3, "quark_parameters": (6, 4)},
-    "flavours": {
-        "gluon_parameters": 7,
-        "valence_parameters": 6,
-        "sea_parameters": 6,
-        "gluon_prior": 5,
-    },
-}
+_NETWORK_FLOORS = {"prior_width": 0.7, "hidden": 5}  # below them, closure tests show more bias
 
 
-def _below(name: str, section: object, floors: dict[str, Any]) -> list[str]:
+def stiff_settings(recipe: Recipe, with_networks: bool) -> list[str]:
+    stiff = {f"fit.{key}": floor for key, floor in recipe.partons.stiff_settings().items()}
+    for key, floor in _NETWORK_FLOORS.items() if with_networks else ():
+        if getattr(recipe.card.networks, key) < floor and not (
+            recipe.own.network and key == "hidden"
+        ):
+            stiff[f"networks.{key}"] = floor
     return [
-        f"{name}.{key} below {floor} is stiffer than closure tests support; raise it"
-        for key, floor in floors.items()
-        if np.any(np.less(getattr(section, key), floor))
+        f"{key} below {floor} is stiffer than closure tests support; raise it"
+        for key, floor in stiff.items()
     ]
 
 
-def too_few_parameters(theory: TheorySettings, fit: FitSettings) -> list[str]:
-    floors = dict(_PARTON_FLOORS[theory.partons])
-    if fit.mode == "nonsinglet":
-        del floors["gluon_parameters"]
-    return _below("fit", fit, floors)
-
-
-def stiff_networks(settings: NetworkSettings) -> list[str]:
-    return _below("networks", settings, _NETWORK_FLOORS)
-
-
 def ensemble_faults(ensemble: Ensemble) -> list[str]:
-    settings = ensemble.card.networks
-    faults = stiff_networks(settings)
+    settings, faults = ensemble.card.networks, []
     if len(ensemble.set_aside) > _LARGEST_LOSS_OF_REPLICAS * settings.replicas:
         faults.append("too many replicas were set aside; raise networks.steps")
     if ensemble.last_gain > _LARGEST_LAST_GAIN * max(1, ensemble.chi2_per_point):
@@ -78,11 +60,11 @@ def weak_data_remedy(model: Model) -> str:
 
 
 def unsettled(points: PointsFit) -> list[str]:
-    remedy = weak_data_remedy(points.prediction.model)
+    remedy = weak_data_remedy(points.view.model)
     return [] if points.has_settled else [f"the points fit did not settle; {remedy}"]
 
 
-def _spread_faults(solution: Solution, measured: Measured | None) -> list[str]:
+def _spread_faults(solution: Solution, measured: MomentSample | None) -> list[str]:
     problem, count = solution.problem, len(solution.refits)
     # With a fixed coupling, the gluon's first parameter is what the fit is about.
     index = 1 + problem.model.columns["gluon"].start if problem.model.is_fixed else 0
@@ -105,7 +87,7 @@ def _spread_faults(solution: Solution, measured: Measured | None) -> list[str]:
     return [f"the replica spread is {ratio:.2f} times the fitted error; {remedy}"]
 
 
-def fit_faults(solution: Solution, measured: Measured | None) -> list[str]:
+def fit_faults(solution: Solution, measured: MomentSample | None) -> list[str]:
     """A points fit has no `measured` moments."""
     problem, minimum, model = solution.problem, solution.minimum, solution.problem.model
     faults = list(minimum.faults)
@@ -138,14 +120,14 @@ def _leading(solution: Solution) -> dict[str, dict[str, Any]]:
     return {name: entry for name, entry in list(solution.quantities.items())[:2] if entry["error"]}
 
 
-def _resolution_remedy(measured: Measured) -> str:
+def _resolution_remedy(measured: MomentSample) -> str:
     remedy = "use fewer moments.scales or moments.per_window"
     if INTERPOLATION not in measured.problem.places:
         remedy += ", set moments.interpolation_error = true"
     return f'{remedy}, or take fit.method = "points"'
 
 
-def moment_faults(measured: Measured, solution: Solution, details: dict[str, Any]) -> list[str]:
+def moment_faults(measured: MomentSample, solution: Solution, details: dict[str, Any]) -> list[str]:
     faults = []
     if not (condition := details["condition_number"]) < LARGEST_CONDITION:
         faults.append(

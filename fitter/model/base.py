@@ -1,10 +1,13 @@
 """What every model of the partons offers to the fits."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import torch
 from torch import Tensor
@@ -12,10 +15,10 @@ from torch import Tensor
 from evolution import CouplingTable, EvolutionError, StructureFunctionTable, evolve_moments
 from fitter.base.errors import InputError
 from fitter.base.parallel import alongside
-from fitter.card.settings import FitSettings, TheorySettings
 from fitter.card.theory import DEFAULT_ALPHA_S, fixed_alpha_s, theory_of
-from fitter.model.nuisances import Constraint
-from fitter.model.theory_shifts import theory_shifts
+
+if TYPE_CHECKING:
+    from fitter.model.partons.base import Partons
 
 Shapes = dict[str, Callable[[Tensor], Tensor]]
 InAlphaS = Callable[[Tensor], Tensor]
@@ -29,8 +32,37 @@ class Domain(NamedTuple):
     q2_max: float
 
 
+class Channels(NamedTuple):
+    """The `fitted` channels obey QCD. The data also see the `free` ones."""
+
+    fitted: tuple[str, ...] = ("isoscalar", "nonsinglet")
+    free: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint:
+    """A Gaussian prior on the partons: `rows` times their coefficients is `centre` +- `prior`.
+
+    One without `labels` is too wide to be worth reporting.
+    """
+
+    name: str
+    labels: tuple[str, ...]
+    rows: Tensor
+    centre: float
+    prior: float
+
+
 def _last_index(table: InAlphaS, index: int, alpha_s: Tensor) -> Tensor:
     return table(alpha_s)[..., index]
+
+
+@contextmanager
+def _refusing(section: str) -> Iterator[None]:
+    try:
+        yield
+    except EvolutionError as error:
+        raise InputError(f"{section}: {error}") from None
 
 
 class Model(ABC):
@@ -46,14 +78,17 @@ class Model(ABC):
     range: tuple[float, float]
     gluon_names: list[str]
     table_nodes: int
+    scan_points: int  # over the `range`
+    channels = Channels()
 
-    def __init__(self, theory: TheorySettings, fit: FitSettings, domain: Domain) -> None:
-        self.theory, self.fit, self.domain = theory, fit, domain
+    def __init__(self, partons: Partons, domain: Domain) -> None:
+        self.partons, self.theory, self.fit = partons, partons.theory, partons.fit
+        self.domain = domain
         self.columns: dict[str, slice] = {}
         self.size = 0
         self.constraints: tuple[Constraint, ...] = ()
         self._families: Shapes = {}
-        self._shifted: list[StructureFunctionTable] = []
+        self._shifted: dict[str, StructureFunctionTable] = {}
         self._reported: dict[str, dict[str, InAlphaS]] = {}
 
     def _add_family(self, name: str, family: Callable[[Tensor], Tensor]) -> None:
@@ -90,16 +125,17 @@ class Model(ABC):
 
     def tabulated(self, function: InAlphaS) -> InAlphaS:
         """A fast and differentiable stand-in for a smooth function of alpha_s."""
-        try:
-            if not self.is_fixed:
-                return CouplingTable(function, *self.range, self.table_nodes)
-            value = function(self.couplings())[0]
-        except EvolutionError as error:
-            raise InputError(f"fit: {error}") from None
-        return lambda alpha_s: value.expand(*alpha_s.shape, *value.shape)
+        with _refusing("fit"):
+            return self.through(function(self.couplings()))
+
+    def through(self, values: Tensor) -> InAlphaS:
+        """The same for a function that has these `values` at the `couplings`."""
+        if not self.is_fixed:
+            return CouplingTable(lambda _: values, *self.range, self.table_nodes)
+        return lambda alpha_s: values[0].expand(*alpha_s.shape, *values.shape[1:])
 
     def couplings(self) -> Tensor:
-        """Those at which `tabulated` asks for its function."""
+        """The nodes of every table in alpha_s."""
         if self.is_fixed:
             return torch.tensor(self.range[:1], dtype=torch.float64)
         return CouplingTable.couplings(*self.range, self.table_nodes)
@@ -107,28 +143,28 @@ class Model(ABC):
     def structure_functions(self, alpha_s: Tensor, **changes: Any) -> StructureFunctionTable:
         """Per coefficient, with any `changes` to the fields of `evolution.Theory`."""
         theory = replace(theory_of(self.theory, alpha_s), **changes)
-        return StructureFunctionTable(
-            self.flavours(), **self.domain._asdict(), q2_from=self.q2, theory=theory
-        )
+        with _refusing("theory" if changes else "fit"):
+            return StructureFunctionTable(
+                self.flavours(), **self.domain._asdict(), q2_from=self.q2, theory=theory
+            )
 
-    def shifted_tables(self) -> list[StructureFunctionTable]:
-        """The central theory, then each of its shifts.
-
-        They are at one coupling, since a covariance that changed with alpha_s would pull it.
-        """
-        if not self._shifted and (shifts := theory_shifts(self.theory)):
+    def shifted_table(self, changes: Mapping[str, Any]) -> StructureFunctionTable:
+        """At one coupling, since a covariance that changed with alpha_s would pull it."""
+        if (key := repr(changes)) not in self._shifted:
             alpha_s = torch.tensor(fixed_alpha_s(self.fit) or DEFAULT_ALPHA_S, dtype=torch.float64)
-            changes = [{}, *(change for block in shifts for change in block.changes.values())]
-            try:
-                self._shifted = [self.structure_functions(alpha_s, **c) for c in changes]
-            except EvolutionError as error:
-                raise InputError(f"theory: {error}") from None
-        return self._shifted
+            self._shifted[key] = self.structure_functions(alpha_s, **changes)
+        return self._shifted[key]
 
-    def shift_alongside(self, job: Callable[[], None], cores: int | None) -> None:
-        """Run `job` while another core makes the `shifted_tables`."""
-        is_needed = bool(theory_shifts(self.theory)) and not self._shifted
-        self._shifted = alongside(job, self.shifted_tables, cores if is_needed else 1)
+    def shift_alongside(
+        self, job: Callable[[], None], theories: Sequence[Mapping[str, Any]], cores: int | None
+    ) -> None:
+        """Run `job` while another core makes the `shifted_table` of each, and the central one."""
+        missing = [c for c in ({}, *theories) if theories and repr(c) not in self._shifted]
+
+        def tables() -> dict[str, StructureFunctionTable]:
+            return {repr(changes): self.shifted_table(changes) for changes in missing}
+
+        self._shifted |= alongside(job, tables, cores if missing else 1)
 
     def evolved_moments(
         self, alpha_s: Tensor, scheme: str, orders: Sequence[int], x0: float, q2: float | Tensor

@@ -4,8 +4,8 @@ import math
 
 from evolution import EvolutionError, running_coupling
 from fitter.base.errors import InputError
-from fitter.card.settings import FitSettings, TheorySettings, by_flavour
 from fitter.card.theory import fixed_alpha_s, theory_of
+from fitter.model.partons.base import Partons
 
 _HIGHEST = 0.16
 _LARGEST_COUPLING = 0.7  # at the lowest scale, for any alpha_s(MZ) that the fit may try
@@ -16,12 +16,13 @@ _LOWER_LIMITS = (0.124, 0.122, 0.120, 0.118, 0.116)
 
 
 def coupling_range(
-    theory: TheorySettings, fit: FitSettings, lowest_q2: float, partons_q2: float, low: float
+    partons: Partons, lowest_q2: float, partons_q2: float, low: float
 ) -> tuple[float, float]:
     """The values of alpha_s(MZ) open to the fit, from `low` to short of the Landau pole."""
+    theory = partons.theory
     factor = theory.renormalisation_factor
     lowest = factor**2 * min(lowest_q2, partons_q2 / theory.factorisation_factor**2)
-    if by_flavour(theory):  # whatever the scale factors, the coupling is matched at the charm mass
+    if partons.starts_at_charm:  # the coupling is matched there, whatever the scale factors
         lowest = min(lowest, theory.m_charm**2)
 
     def coupling(alpha_s_mz: float) -> float:
@@ -32,9 +33,9 @@ def coupling_range(
 
     steps = round((_HIGHEST - _LEAST_UPPER_LIMIT) / 0.005)
     limits = [(_HIGHEST - 0.005 * k, _LARGEST_COUPLING) for k in range(steps + 1)]
-    if by_flavour(theory):
+    if partons.starts_at_charm:
         limits += [(high, _LARGEST_AT_CHARM) for high in _LOWER_LIMITS]
-    if fixed := fixed_alpha_s(fit):
+    if fixed := fixed_alpha_s(partons.fit):
         low, limits = fixed, [(fixed, limits[-1][1])]
     for high, largest in limits:
         if coupling(high) <= largest:

@@ -1,6 +1,5 @@
 """Valence quarks, the sea and the gluon, with three flavours just below the charm mass."""
 
-from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -10,13 +9,11 @@ from torch import Tensor
 
 from fitter.base.caching import cached_property
 from fitter.base.errors import InputError
-from fitter.card.settings import FitSettings, TheorySettings
-from fitter.model.base import Domain, InAlphaS, Model, Shapes
+from fitter.model.base import Constraint, Domain, InAlphaS, Model, Shapes
 from fitter.model.coupling_range import coupling_range
-from fitter.model.nuisances import Constraint
+from fitter.model.own_functions import Family
+from fitter.model.partons.base import Partons
 from fitter.moments.layer import IntegrationLayer
-
-Family = Callable[[Tensor], Tensor]
 
 BELOW_CHARM = 0.01  # GeV
 _LOWEST_ALPHA_S = 0.09
@@ -51,24 +48,28 @@ class FlavourModel(Model):
     The gluon's first parameters are its reported truncated moments.
     """
 
-    table_nodes = 11
+    table_nodes, scan_points = 11, 51
 
-    def __init__(self, theory: TheorySettings, fit: FitSettings, domain: Domain) -> None:
-        super().__init__(theory, fit, domain)
+    def __init__(self, partons: Partons, domain: Domain) -> None:
+        super().__init__(partons, domain)
+        theory, fit, own = self.theory, self.fit, partons.own_gluon
         self.q2, self.named_q2 = (theory.m_charm - BELOW_CHARM) ** 2, fit.q2
-        self.range = coupling_range(theory, fit, domain.q2_min, self.q2, _LOWEST_ALPHA_S)
+        self.range = coupling_range(partons, domain.q2_min, self.q2, _LOWEST_ALPHA_S)
         for name, exponents, count in (
             ("up_valence", _VALENCE, fit.valence_parameters),
             ("down_valence", _VALENCE, fit.valence_parameters),
             ("sea", _SEA, fit.sea_parameters),
-            ("gluon", _GLUON, fit.gluon_parameters),
         ):
             self._add_family(name, _family(exponents, count))
+        gluon = own.family(domain.x_min) if own else _family(_GLUON, fit.gluon_parameters)
+        self._add_family("gluon", gluon)
         tilted = _family((0.0, 0.0, _SEA[2]), 2)
         self._add_family("strange", lambda x: typical_sea(x) * tilted(x))
-        self._named_orders = fit.orders[: min(_MOST_NAMED, fit.gluon_parameters)]
+        self._named_orders = fit.orders[
+            : min(_MOST_NAMED, own.terms if own else fit.gluon_parameters)
+        ]
         self.gluon_names = [f"gluon_n{n}" for n in self._named_orders]
-        self.constraints = (self._strange_prior(), self._sea_prior(), *self._bounds())
+        self.constraints = (self._strange_prior(), self._sea_prior(), *self._wide_priors())
         if fit.momentum_sum:
             self.constraints += (self._sum_rule(),)
 
@@ -124,7 +125,7 @@ class FlavourModel(Model):
         rows = self._own_rows("strange")
         return Constraint("strange quark", labels, rows, 0.0, self.fit.strange_error)
 
-    def _bounds(self) -> tuple[Constraint, ...]:
+    def _wide_priors(self) -> tuple[Constraint, ...]:
         quarks = self._own_rows("up_valence", "down_valence", "sea")
         return (
             Constraint("quarks", (), quarks, 0.0, _QUARK_PRIOR),

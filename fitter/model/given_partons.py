@@ -5,23 +5,17 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from fitter.card.settings import FitSettings, TheorySettings
 from fitter.model.base import Domain, Model, Shapes
+from fitter.model.partons.base import Partons
 
 
 class GivenPartons(Model):
     """`shapes` are x f(x) by flavour at `q2`. The one parameter is their common factor."""
 
     def __init__(
-        self,
-        theory: TheorySettings,
-        fit: FitSettings,
-        domain: Domain,
-        shapes: Shapes,
-        q2: float,
-        alpha_s: float,
+        self, partons: Partons, domain: Domain, shapes: Shapes, q2: float, alpha_s: float
     ) -> None:
-        super().__init__(theory, fit, domain)
+        super().__init__(partons, domain)
         self._shapes, self.q2, self.range, self.size = shapes, q2, (alpha_s, alpha_s), 1
 
     def _sum(self, *names: str) -> Callable[[Tensor], Tensor]:

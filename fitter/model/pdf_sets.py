@@ -9,9 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import torch
 import yaml
 from scipy.interpolate import CubicSpline, make_interp_spline
 from scipy.special import erfinv
+from torch import Tensor
 
 from fitter.base import limits
 from fitter.base.caching import cached_property
@@ -143,6 +145,14 @@ class PdfSet:
     @cached_property
     def central(self) -> "Member":
         return self.member(0)
+
+    def shapes(self, partons: Iterable[str], q2: float) -> dict[str, Callable[[Tensor], Tensor]]:
+        """The central member's x f(x), on tensors."""
+
+        def on_tensors(shape: Callable[[np.ndarray], np.ndarray]) -> Callable[[Tensor], Tensor]:
+            return lambda x: torch.tensor(shape(x.numpy()))
+
+        return {name: on_tensors(self.central.shape(name, q2)) for name in partons}
 
     def moments(self, wanted: Sequence[tuple[str, float, float, float]]) -> list[dict[str, Any]]:
         """Each (parton, n, x0, q2) with its value, and its error at the set's confidence level."""

@@ -12,13 +12,12 @@ import torch
 from numpy.polynomial.legendre import legvander
 from torch import Tensor
 
-from fitter.card.settings import FitSettings
+from fitter.card.settings import MOST_GLUON_PARAMETERS, FitSettings
+from fitter.model.own_functions import Family
 from fitter.moments.layer import IntegrationLayer
 
-Family = Callable[[Tensor], Tensor]
 
-
-def _family(
+def polynomial_family(
     small_x: float,
     large_x: float,
     variable: Callable[[np.ndarray], np.ndarray],
@@ -35,38 +34,19 @@ def _family(
     return members
 
 
-def families(fit: FitSettings, polarised: bool, x_min: float) -> dict[str, Family]:
-    """x f(x) of each member, by parton. The gluon's members are the fit's parameters."""
-    singlet, nonsinglet = fit.quark_parameters
-    count = fit.gluon_parameters
-    if polarised:
-        gluon = _family(0.7, 5.0, np.sqrt, count, x_min)
-    else:
-        # Each power of the variable is one step softer, as evolution makes a gluon.
-        large_x = max(6.55 - 0.75 * count, 2.5)
-        gluon = _family(-0.2, large_x, lambda x: x**-0.2 * (1 - x) ** 3, count, x_min)
-    return {
-        "nonsinglet": _family(0.5, 3.5, np.sqrt, nonsinglet, x_min),
-        "singlet": _family(0.5 if polarised else 0.0, 3.5, np.sqrt, singlet, x_min),
-        "gluon": _dual_to_parameters(gluon, fit, polarised),
-    }
+def with_named_parameters(
+    members: Family, fit: FitSettings, lowest_order: int
+) -> tuple[Family, list[str]]:
+    """The same family, recombined so that its coefficients are the moments and g(x0); their names.
 
-
-def _moment_orders(fit: FitSettings, polarised: bool) -> range:
-    lowest = 1 if polarised else 2
-    return range(lowest, lowest + max(fit.gluon_parameters - 1, 1))
-
-
-def gluon_parameter_names(fit: FitSettings, polarised: bool) -> list[str]:
-    names = [f"gluon_n{n}" for n in _moment_orders(fit, polarised)] + ["gluon_at_x0"]
-    return names[: fit.gluon_parameters]
-
-
-def _dual_to_parameters(members: Family, fit: FitSettings, polarised: bool) -> Family:
-    """The same family, recombined so that its coefficients are the moments and g(x0)."""
-    x0, orders = fit.x0, np.array(_moment_orders(fit, polarised))
-    layer = IntegrationLayer(lambda x: x ** (orders[:, None] - 2.0), (x0, 1.0), fit.q2)
-    at_x0 = members(torch.tensor([x0], dtype=torch.float64)) / x0
-    parameters = torch.cat([layer(lambda x, _: members(x)), at_x0], 1)[:, : fit.gluon_parameters]
-    recombine = torch.linalg.inv(parameters)
-    return lambda x: recombine @ members(x)
+    Any members beyond those, which only a user's gluon has, change none of them.
+    """
+    x0 = torch.tensor([fit.x0], dtype=torch.float64)
+    count = min(len(at_x0 := members(x0) / x0), MOST_GLUON_PARAMETERS["singlet"])
+    orders = np.arange(lowest_order, lowest_order + max(count - 1, 1))
+    layer = IntegrationLayer(lambda x: x ** (orders[:, None] - 2.0), (fit.x0, 1.0), fit.q2)
+    parameters = torch.cat([layer(lambda x, _: members(x)), at_x0], 1)[:, :count]
+    unseen = torch.linalg.svd(parameters).U[:, count:]
+    recombine = torch.linalg.inv(torch.cat([parameters, unseen], 1))
+    names = [*(f"gluon_n{n}" for n in orders), "gluon_at_x0"][:count]
+    return lambda x: recombine @ members(x), names

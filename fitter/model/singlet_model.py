@@ -1,37 +1,45 @@
 """A singlet, a nonsinglet and the gluon at the scale of the fit: all that photon exchange sees."""
 
-from functools import lru_cache
+from __future__ import annotations
 
-from fitter.card.settings import FitSettings, TheorySettings
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
 from fitter.datasets.channels import CHANNELS
-from fitter.model.base import Domain, Model, Shapes
+from fitter.model.base import Channels, Domain, Model, Shapes
 from fitter.model.coupling_range import coupling_range
-from fitter.model.singlet_families import families, gluon_parameter_names
+from fitter.model.singlet_families import polynomial_family, with_named_parameters
+
+if TYPE_CHECKING:
+    from fitter.model.partons.singlet import Singlet
 
 _LOWEST_ALPHA_S = 0.06
 
 
 class SingletModel(Model):
-    """Only the partons of these `channels` are fitted."""
+    """It has only the partons of the fitted `channels`."""
 
-    table_nodes = 14
+    table_nodes, scan_points = 14, 201
 
-    def __init__(
-        self,
-        theory: TheorySettings,
-        fit: FitSettings,
-        domain: Domain,
-        channels: tuple[str, ...],
-        q2: float,
-    ) -> None:
-        super().__init__(theory, fit, domain)
+    def __init__(self, partons: Singlet, domain: Domain, channels: Channels, q2: float) -> None:
+        super().__init__(partons, domain)
         self.q2 = self.named_q2 = q2
-        self.range = coupling_range(theory, fit, domain.q2_min, fit.q2, _LOWEST_ALPHA_S)
-        used = {name for channel in channels for name in CHANNELS[channel].partons}
-        for name, family in families(fit, theory.polarised, domain.x_min).items():
+        self.range = coupling_range(partons, domain.q2_min, self.fit.q2, _LOWEST_ALPHA_S)
+        self.channels, self.gluon_names, x_min = channels, [], domain.x_min
+        used = {name for channel in channels.fitted for name in CHANNELS[channel].partons}
+        singlet, nonsinglet = self.fit.quark_parameters
+        for name, power, count in (
+            ("nonsinglet", 0.5, nonsinglet),
+            ("singlet", partons.singlet_power, singlet),
+        ):
             if name in used:
-                self._add_family(name, family)
-        self.gluon_names = gluon_parameter_names(fit, theory.polarised) if "gluon" in used else []
+                self._add_family(name, polynomial_family(power, 3.5, np.sqrt, count, x_min))
+        if "gluon" in used:
+            gluon = (partons.own_gluon.family if partons.own_gluon else partons.gluon_family)(x_min)
+            gluon, self.gluon_names = with_named_parameters(gluon, self.fit, partons.lowest_order)
+            self._add_family("gluon", gluon)
 
     def combinations(self) -> Shapes:
         return {name: self._mixture(**{name: 1.0}) for name in self.columns}

@@ -1,1 +1,1 @@
-"""The integration layer: truncated moments of an ensemble, replica by replica."""
+"""The integration layer, and the windows in x and Q2 that it integrates over."""

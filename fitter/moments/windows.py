@@ -1,27 +1,19 @@
 """Which moments to take: at each scale, over the x range that is measured there."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.polynomial import Legendre, Polynomial
 
 from fitter.base.errors import InputError
-from fitter.card.settings import MomentSettings, TheorySettings, by_flavour
+from fitter.card.settings import MomentSettings
 from fitter.datasets.coverage import Coverage
 from fitter.moments.layer import IntegrationLayer
 
-_FULL_WIDTH = 2.0  # in ln x: a window this wide gets all its moments
-# Windows that reach a collider's x take polynomials in a root of x, and scales even in ln ln Q2.
-_ROOT = 0.25
-_FULL_WIDTH_IN_ROOT = {"proton": 0.75, "nonsinglet": 0.45}
-_LAMBDA2 = 0.09  # GeV2
-_ABOVE_LOWEST_DATA = 1.2  # in Q2: at the very edge the networks are poorly held
-_WIDTH_AT_HIGHEST_SCALE = 1.6  # in ln x
 _NARROWEST = 1.1  # x1 / x0 of any window
-_AT_HIGHEST_SCALE = math.log(1.5)  # the width in ln x where the automatic scales end
-_AT_LOWEST_SCALE = 0.75  # of the widest window, in ln x, where they begin
 
 
 @dataclass(frozen=True)
@@ -66,9 +58,98 @@ def _three_digits(value: float, direction: Callable[[float], int]) -> float:
     return float(f"{direction(round(value / unit, 4)) * unit:.3g}")
 
 
-def measured_channels(coverage: Coverage, theory: TheorySettings, mode: str) -> list[str]:
-    """The channels to take moments of, the one that sets the scales first."""
-    if by_flavour(theory):
+class WindowStyle(ABC):
+    """How windows are laid over the data. The partons choose one."""
+
+    variable: str  # of the polynomials
+    channels_needed: int  # at two scales or more
+    # The automatic scales begin where a window has this share of the widest one's width in ln x,
+    # and at least this factor above the lowest data. They end where the width falls to the last.
+    share_at_lowest_scale: float
+    above_lowest_data: float
+    width_at_highest_scale: float
+
+    @abstractmethod
+    def channels(self, coverage: Coverage, mode: str) -> list[str]:
+        """Those to take moments of, the one that sets the scales first."""
+
+    @abstractmethod
+    def _spread(self, low: float, high: float, count: int) -> np.ndarray: ...
+
+    @abstractmethod
+    def window(self, channel: str, q2: float, x0: float, x1: float, most: int) -> Window:
+        """A narrow window gets fewer than the `most` moments."""
+
+    @abstractmethod
+    def other_starts(self, lowest: float, x0: float) -> tuple[float, ...]:
+        """For a study of windows that reach down to `lowest`, and moments reported above `x0`."""
+
+    def spread_scales(self, low: float, high: float, count: int) -> list[float]:
+        return sorted({_three_digits(q2, round) for q2 in self._spread(low, high, count)})
+
+    def scales(self, coverage: Coverage, settings: MomentSettings, channel: str) -> list[float]:
+        if isinstance(settings.scales, tuple):
+            return sorted(settings.scales)
+        widths = coverage.widths(channel)
+        widest = max(widths.values())
+        low = min(q2 for q2, w in widths.items() if w >= self.share_at_lowest_scale * widest)
+        low = max(low, self.above_lowest_data * min(widths))
+        narrowest = min(self.width_at_highest_scale, widest / 2)
+        high = max(q2 for q2, width in widths.items() if width >= narrowest)
+        if high < 1.5 * low:
+            raise InputError(
+                f"data: after cuts they span only {low:.3g} to {high:.3g} GeV2, too little to show "
+                "scaling violations; loosen the cuts or add sets."
+            )
+        low, high = _three_digits(low, math.ceil), _three_digits(high, math.floor)
+        return self.spread_scales(low, high, settings.scales)
+
+
+class NarrowWindows(WindowStyle):
+    """For fixed targets: polynomials in x, from the moment of order `lowest` up."""
+
+    variable, channels_needed = "x", 2
+    share_at_lowest_scale, above_lowest_data, width_at_highest_scale = 0.75, 1.0, math.log(1.5)
+    _FULL_WIDTH = 2.0  # in ln x: a window this wide gets all its moments
+
+    def __init__(self, lowest: int) -> None:
+        self._lowest = lowest
+
+    def channels(self, coverage: Coverage, mode: str) -> list[str]:
+        measured = [name for name in ("isoscalar", "nonsinglet") if coverage.widths(name)]
+        needed = {"both": ["isoscalar", "nonsinglet"], "nonsinglet": ["nonsinglet"]}.get(
+            mode, ["isoscalar"]
+        )
+        if missing := [name for name in needed if name not in measured]:
+            remedy = 'add proton or d/p data, or set fit.mode = "singlet"'
+            if not measured:
+                remedy = 'add deuteron data that pass the cuts, or use preset = "world"'
+            raise InputError(
+                f"data.sets: after cuts, the {missing[0]} channel is not measured; {remedy}."
+            )
+        return measured if mode == "gluon" else needed
+
+    def _spread(self, low: float, high: float, count: int) -> np.ndarray:
+        return np.geomspace(low, high, count)
+
+    def window(self, channel: str, q2: float, x0: float, x1: float, most: int) -> Window:
+        count = min(most, math.ceil(most * math.log(x1 / x0) / self._FULL_WIDTH))
+        return Window(channel, q2, x0, x1, count, self._lowest)
+
+    def other_starts(self, lowest: float, x0: float) -> tuple[float, ...]:
+        return (lowest * x0) ** 0.5, 0.7 * x0
+
+
+class WideWindows(WindowStyle):
+    """Down to a collider's x: polynomials in a root of x, and scales even in ln ln Q2."""
+
+    variable, channels_needed = "x^(1/4)", 1
+    # At the very edge of the data, the networks are poorly held.
+    share_at_lowest_scale, above_lowest_data, width_at_highest_scale = 0.5, 1.2, 1.6
+    _ROOT = 0.25
+    _LAMBDA2 = 0.09  # GeV2
+
+    def channels(self, coverage: Coverage, mode: str) -> list[str]:
         measured = [name for name in ("proton", "nonsinglet") if coverage.widths(name)]
         if not (measured := measured or ["isoscalar"] * bool(coverage.widths("isoscalar"))):
             raise InputError(
@@ -76,65 +157,25 @@ def measured_channels(coverage: Coverage, theory: TheorySettings, mode: str) -> 
                 "data, or loosen the cuts."
             )
         return measured
-    measured = [name for name in ("isoscalar", "nonsinglet") if coverage.widths(name)]
-    needed = {"both": ["isoscalar", "nonsinglet"], "nonsinglet": ["nonsinglet"]}.get(
-        mode, ["isoscalar"]
-    )
-    if missing := [name for name in needed if name not in measured]:
-        remedy = 'add proton or d/p data, or set fit.mode = "singlet"'
-        if not measured:
-            remedy = 'add deuteron data that pass the cuts, or use preset = "world"'
-        raise InputError(
-            f"data.sets: after cuts, the {missing[0]} channel is not measured; {remedy}."
-        )
-    return measured if mode == "gluon" else needed
 
+    def _spread(self, low: float, high: float, count: int) -> np.ndarray:
+        ends = math.log(low / self._LAMBDA2), math.log(high / self._LAMBDA2)
+        return self._LAMBDA2 * np.exp(np.geomspace(*ends, count))
 
-def _scales(coverage: Coverage, settings: MomentSettings, channel: str, wide: bool) -> list[float]:
-    if isinstance(settings.scales, tuple):
-        return sorted(settings.scales)
-    widths = coverage.widths(channel)
-    widest = max(widths.values())
-    share, least = (0.5, _WIDTH_AT_HIGHEST_SCALE) if wide else (_AT_LOWEST_SCALE, _AT_HIGHEST_SCALE)
-    low = min(q2 for q2, width in widths.items() if width >= share * widest)
-    low = max(low, _ABOVE_LOWEST_DATA * min(widths)) if wide else low
-    high = max(q2 for q2, width in widths.items() if width >= min(least, widest / 2))
-    if high < 1.5 * low:
-        raise InputError(
-            f"data: after cuts they span only {low:.3g} to {high:.3g} GeV2, too little to show "
-            "scaling violations; loosen the cuts or add sets."
-        )
-    low, high = _three_digits(low, math.ceil), _three_digits(high, math.floor)
-    return spread_scales(low, high, settings.scales, wide)
+    def window(self, channel: str, q2: float, x0: float, x1: float, most: int) -> Window:
+        root, full_width = self._ROOT, 0.45 if channel == "nonsinglet" else 0.75
+        count = min(most, math.ceil(most * (x1**root - x0**root) / full_width))
+        return Window(channel, q2, x0, x1, count, 1 + root, root)
 
-
-def spread_scales(low: float, high: float, count: int, wide: bool) -> list[float]:
-    scales = np.geomspace(low, high, count)
-    if wide:
-        scales = _LAMBDA2 * np.exp(
-            np.geomspace(math.log(low / _LAMBDA2), math.log(high / _LAMBDA2), count)
-        )
-    return sorted({_three_digits(q2, round) for q2 in scales})
-
-
-def _window(
-    channel: str, q2: float, x0: float, x1: float, most: int, theory: TheorySettings
-) -> Window:
-    """A narrow window gets fewer than the `most` moments."""
-    if by_flavour(theory):
-        full = _FULL_WIDTH_IN_ROOT.get(channel, _FULL_WIDTH_IN_ROOT["proton"])
-        count = min(most, math.ceil(most * (x1**_ROOT - x0**_ROOT) / full))
-        return Window(channel, q2, x0, x1, count, 1 + _ROOT, _ROOT)
-    count = min(most, math.ceil(most * math.log(x1 / x0) / _FULL_WIDTH))
-    return Window(channel, q2, x0, x1, count, 1 if theory.polarised else 2)
+    def other_starts(self, lowest: float, x0: float) -> tuple[float, ...]:
+        return (4 * lowest,)
 
 
 def choose_windows(
-    coverage: Coverage, settings: MomentSettings, theory: TheorySettings, mode: str
+    coverage: Coverage, settings: MomentSettings, style: WindowStyle, mode: str
 ) -> tuple[Window, ...]:
-    channels, lowest = measured_channels(coverage, theory, mode), 1 if theory.polarised else 2
-    windows = []
-    for q2 in _scales(coverage, settings, channels[0], by_flavour(theory)):
+    channels, windows = style.channels(coverage, mode), []
+    for q2 in style.scales(coverage, settings, channels[0]):
         measured = {name: found for name in channels if (found := coverage.window(name, q2))}
         if not measured:
             known = list(coverage.widths(channels[0]))
@@ -147,10 +188,11 @@ def choose_windows(
             x1 = _three_digits(high, math.floor)
             count = settings.per_window[channel == "nonsinglet"]
             if settings.extrapolate and settings.x0:
-                windows.append(Window(channel, q2, settings.x0, 1.0, count, lowest))
+                whole = style.window(channel, q2, settings.x0, 1.0, count)
+                windows.append(replace(whole, count=count))
             elif x1 >= _NARROWEST * x0:
-                windows.append(_window(channel, q2, x0, x1, count, theory))
-    for channel in channels[: 1 if mode == "gluon" or by_flavour(theory) else 2]:
+                windows.append(style.window(channel, q2, x0, x1, count))
+    for channel in channels[: 1 if mode == "gluon" else style.channels_needed]:
         if sum(window.channel == channel for window in windows) < 2:
             raise InputError(
                 f"moments: the {channel} channel is measured at fewer than two of the scales; "

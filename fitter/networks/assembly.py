@@ -8,40 +8,41 @@ import torch
 from fitter.base.errors import InputError
 from fitter.base.parallel import Progress, Workers, spread
 from fitter.card.card import Card
-from fitter.card.settings import NetworkSettings, TheorySettings
 from fitter.datasets.dataset import Dataset
 from fitter.networks.architecture import Architecture
 from fitter.networks.ensemble import Ensemble, outliers
+from fitter.networks.own_network import OwnNetwork
 from fitter.networks.training import CHUNK, Trainer
 from fitter.store.chunks import SCALED_DATA, ChunkStore
 from fitter.store.files import Packed
 
-Parts = Mapping[str, Packed]
+Files = Mapping[str, Packed]
 
 
 def chunk_names(replicas: int) -> list[str]:
     return [f"replicas-{start:05d}" for start in range(0, replicas, CHUNK)]
 
 
-def part_names(replicas: int) -> list[str]:
+def file_names(replicas: int) -> list[str]:
     return [SCALED_DATA, *chunk_names(replicas)]
 
 
-def architecture_of(
-    parts: Parts, settings: NetworkSettings, theory: TheorySettings
-) -> Architecture:
+def stored_architecture(files: Files, card: Card, own: OwnNetwork | None) -> Architecture:
     """That of the stored networks, which any further ones must share."""
-    stored = {Architecture.unpacked(notes["architecture"], settings) for _, notes in parts.values()}
-    if len(stored) > 1:
+    first, *others = (
+        Architecture.unpacked(notes["architecture"], card.networks, own)
+        for _, notes in files.values()
+    )
+    if any(other.packed() != first.packed() for other in others):
         raise InputError("ensemble: its files hold different kinds of network; train anew.")
-    return stored.pop() if stored else Architecture.of(settings, theory)
+    return first
 
 
 def train_missing(
-    trainer: Trainer, parts: Parts, store: ChunkStore, workers: Workers | None, progress: Progress
-) -> Parts:
-    """`parts` with the chunks that they lack, each stored as it ends."""
-    total, done = trainer.settings.replicas, dict(parts)
+    trainer: Trainer, files: Files, store: ChunkStore, workers: Workers | None, progress: Progress
+) -> Files:
+    """`files` with the chunks that they lack, each stored as it ends."""
+    total, done = trainer.settings.replicas, dict(files)
     names, notes = chunk_names(total), {"architecture": trainer.architecture.packed()}
     if SCALED_DATA not in done:
         arrays, labels = trainer.dataset.packed()
@@ -57,11 +58,11 @@ def train_missing(
     return done
 
 
-def ensemble_of(parts: Parts, card: Card) -> Ensemble:
+def ensemble_of(files: Files, card: Card, own: OwnNetwork | None) -> Ensemble:
     """The ensemble, with the data exactly as they were in training."""
     count = card.networks.replicas
     weights, chi2, last_gain = (
-        np.concatenate([parts[name][0][key] for name in chunk_names(count)])[:count]
+        np.concatenate([files[name][0][key] for name in chunk_names(count)])[:count]
         for key in ("weights", "chi2", "last_gain")
     )
     set_aside = outliers(chi2)
@@ -70,10 +71,10 @@ def ensemble_of(parts: Parts, card: Card) -> Ensemble:
         raise InputError("data: training failed for nearly every replica; check values and errors.")
     return Ensemble(
         card,
-        Dataset.unpacked(*parts[SCALED_DATA]),
+        Dataset.unpacked(*files[SCALED_DATA]),
         torch.tensor(weights[index], dtype=torch.float64),
         index,
         set_aside,
         float(np.median(last_gain[index])),
-        architecture_of(parts, card.networks, card.theory),
+        stored_architecture(files, card, own),
     )

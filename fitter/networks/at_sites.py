@@ -1,105 +1,88 @@
-"""One channel's networks at the sites that it reaches, with their derivatives in the weights.
+"""A replica's networks at the sites of a data set, with their derivatives in the weights."""
 
-A network is c + the sum of v u over its units, where u = tanh(z) and z = w . inputs. A site's value
-is a sum over its nodes, with the weights of a `rule` that also holds the envelope.
-"""
+from collections.abc import Callable
+from typing import NamedTuple
 
-import numpy as np
 import torch
+from torch import Tensor
 
 from fitter.networks.architecture import Architecture
-from fitter.networks.arrays import Array, Arrays
-from fitter.networks.measurement import Measurement
+from fitter.networks.measurement import Measurement, Mixing
+
+
+class Jacobian(NamedTuple):
+    """d(sites) / d(weights), as one block (replica, weight, site) per channel.
+
+    A block has only the sites from its entry in `starts` on, since its channel reaches no others.
+    """
+
+    blocks: list[Tensor]
+    starts: list[int]
+
+    def times(self, step: Tensor) -> Tensor:
+        """J step: from (replica, channel, weight) to (replica, site)."""
+        parts = (
+            torch.nn.functional.pad((own[:, None] @ block)[:, 0], (start, 0))
+            for own, block, start in zip(step.unbind(1), *self, strict=True)
+        )
+        return sum(parts, step.new_zeros(()))
+
+    def transposed_times(self, by_site: Tensor) -> Tensor:
+        """J^T by_site: from (replica, site) to (replica, channel, weight)."""
+        parts = [by_site[:, None, start:] @ block.mT for block, start in zip(*self, strict=True)]
+        return torch.cat(parts, 1)
+
+    def dense(self) -> Tensor:
+        """(replica, site, channel x weight)."""
+        padded = [torch.nn.functional.pad(b, (start, 0)) for b, start in zip(*self, strict=True)]
+        return torch.cat(padded, 1).mT
 
 
 class NetworksAtSites:
-    """For a batch of `count` replicas. It holds the units of the weights last `accept`ed.
+    """Its tensors have the type and the device of `like`.
 
-    Weights are (replica, weight), values (replica, site) and units (replica, unit, node x site).
-    Large arrays are kept from step to step: fresh ones cost more in page faults than in sums.
+    A channel's value at a site is a sum over the site's nodes, with the weights of a rule that also
+    holds the envelope. `mixing` makes the site's value from those of the channels.
     """
 
-    def __init__(
-        self,
-        architecture: Architecture,
-        measurement: Measurement,
-        first_site: int,
-        count: int,
-        arrays: Arrays,
-    ) -> None:
-        self._xp, self._einsum, self._hidden = arrays.library, arrays.einsum, architecture.hidden
-        self.sites = slice(first_site, None)
+    def __init__(self, architecture: Architecture, measurement: Measurement, like: Tensor) -> None:
+        self._network, self._starts = architecture.network, measurement.first_site
         x, q2 = (part.view(measurement.nodes.shape) for part in measurement.flat_nodes())
-        x, q2 = x[:, self.sites].contiguous(), q2[:, self.sites].contiguous()
-        inputs = architecture.features(x, q2)
-        rule = architecture.envelope(x) * torch.tensor(measurement.rule[:, self.sites])
-        self._inputs, self._rule = arrays.moved(inputs.flatten(1)), arrays.moved(rule)
-        self._weighted_inputs = arrays.moved(inputs * rule)
-        self._units, self._trial, self._minus_slopes, self._scratch = arrays.zeros(
-            4, count, self._hidden, x.numel()
-        )
+        inputs, rule = architecture.scaled(x, q2), architecture.envelope(x) * measurement.rule
+        self._inputs = [inputs[:, start:].to(like).contiguous() for start in self._starts]
+        self._rules = [rule[:, start:].to(like).contiguous() for start in self._starts]
+        self.mixing = Mixing(*(part.to(like) for part in measurement.content))
 
-    def _split(self, weights: Array) -> tuple[Array, Array, Array]:
-        """w as (replica, unit, input), v as (replica, 1, unit), and c."""
-        first = weights[:, : -self._hidden - 1].reshape(len(weights), -1, self._hidden)
-        return first.mT, weights[:, None, -self._hidden - 1 : -1], weights[:, -1:]
+    def channels(self, weights: Tensor) -> Tensor:
+        """(replica, channel, site), from weights (replica, channel, weight)."""
+        values = weights.new_zeros(*weights.shape[:2], self._rules[0].shape[1] + self._starts[0])
+        for c, (inputs, rule) in enumerate(zip(self._inputs, self._rules, strict=True)):
+            if rule.numel():
+                outputs = self._network(weights[:, c], inputs.flatten(0, 1))
+                values[:, c, self._starts[c] :] = (outputs.unflatten(1, rule.shape) * rule).sum(1)
+        return values
 
-    def _by_node(self, values: Array) -> Array:
-        return values.reshape(*values.shape[:-1], *self._rule.shape)
+    def jacobian(self, weights: Tensor, channels: Tensor, scale: Tensor | float = 1.0) -> Jacobian:
+        """That of `scale` times the sites' values, where the weights give these `channels`."""
+        slopes, blocks = scale * self.mixing.slopes(channels), []
+        for c, (inputs, rule) in enumerate(zip(self._inputs, self._rules, strict=True)):
+            factors = rule * slopes[:, c, None, self._starts[c] :]
+            if rule.numel():
+                blocks.append(self._network.jacobian(weights[:, c], inputs, factors))
+            else:
+                blocks.append(weights.new_zeros(len(weights), self._network.size, 0))
+        return Jacobian(blocks, self._starts)
 
-    def _at_sites(self, values: Array) -> Array:
-        return (self._by_node(values) * self._rule).sum(-2)
 
-    def attempt(self, weights: Array) -> Array:
-        """The values for these weights."""
-        w, v, c = self._split(weights)
-        self._xp.tanh(self._xp.matmul(w, self._inputs, out=self._trial), out=self._trial)
-        return self._at_sites((v @ self._trial)[:, 0] + c)
+def points_jacobian(
+    architecture: Architecture, measurement: Measurement, like: Tensor
+) -> Callable[[Tensor], Tensor]:
+    """The map from weights to d(measured points) / d(weights): (replica, point, all weights)."""
+    networks = NetworksAtSites(architecture, measurement, like)
+    factor = like.new_tensor(measurement.factor)[:, None]
 
-    def accept(self, refused: np.ndarray) -> None:
-        """Move to the last attempt, except for the replicas that are `refused`."""
-        for replica in refused.tolist():
-            self._trial[replica] = self._units[replica]
-        self._units, self._trial = self._trial, self._units
-        self._xp.multiply(self._units, self._units, out=self._minus_slopes)
-        self._minus_slopes -= 1  # -du/dz; the sign is mended in the small factors
+    def at(weights: Tensor) -> Tensor:
+        at_sites = networks.jacobian(weights, networks.channels(weights)).dense()
+        return at_sites[:, measurement.site_of_point] * factor
 
-    def gradient(self, weights: Array, by_site: Array) -> Array:
-        """That of the sum over sites of `by_site` times the value."""
-        _, v, _ = self._split(weights)
-        count = len(weights)
-        by_node = (self._rule * by_site[:, None]).reshape(count, 1, self._inputs.shape[1])
-        of_w = -v * ((self._inputs * by_node) @ self._minus_slopes.mT)
-        of_v = (by_node @ self._units.mT)[:, 0]
-        return self._xp.concatenate([of_w.reshape(count, -1), of_v, by_node.sum(-1)], 1)
-
-    def jacobian(self, weights: Array, by_site: Array, chosen: np.ndarray, out: Array) -> None:
-        """Write d(`by_site` times the value) / d(weights) of the `chosen` replicas to `out`."""
-        count, hidden = len(chosen), self._hidden
-        _, v, _ = self._split(weights)
-        slopes, units = self._scratch[:count], self._trial[:count]
-        for place, replica in enumerate(chosen.tolist()):
-            self._xp.multiply(self._minus_slopes[replica], -v[replica].mT, out=slopes[place])
-            units[place] = self._units[replica]
-        by_site = by_site[chosen][:, None]
-        inputs, rule = self._weighted_inputs * by_site[:, None], self._rule * by_site
-        # Splitting one axis gives a view. Letters: replica, input, unit, node, site.
-        of_w = out[:, : -hidden - 1].reshape(count, len(self._inputs), hidden, out.shape[-1])
-        self._einsum("runs,rins->rius", self._by_node(slopes), inputs, out=of_w)
-        self._einsum("runs,rns->rus", self._by_node(units), rule, out=out[:, -hidden - 1 : -1])
-        out[:, -1] = rule.sum(1)
-
-    def bend(self, weights: Array, step: Array) -> Array:
-        """The second derivative of the values along `step`, here marked by primes.
-
-        v and z are linear in the weights, so it is the sum of 2 v' u' + v u'', with
-        u' = (1 - u^2) z' and u'' = -2 u u' z'.
-        """
-        _, v, _ = self._split(weights)
-        w_prime, v_prime, _ = self._split(step)
-        z_prime = self._xp.matmul(w_prime, self._inputs, out=self._scratch)
-        minus_u_prime = self._xp.multiply(self._minus_slopes, z_prime, out=self._trial)
-        half_u_second = z_prime
-        half_u_second *= minus_u_prime
-        half_u_second *= self._units
-        return self._at_sites(2 * (v @ half_u_second - v_prime @ minus_u_prime)[:, 0])
+    return at

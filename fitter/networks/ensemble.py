@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,18 +16,20 @@ from fitter.base.caching import cached_property
 from fitter.base.errors import InputError
 from fitter.base.parallel import one_thread
 from fitter.card.card import Card
-from fitter.card.settings import networks_describe
+from fitter.card.parts import Parts
 from fitter.datasets.binning import structure_function_at
 from fitter.datasets.channels import in_terms_of
 from fitter.datasets.coverage import Coverage
-from fitter.datasets.dataset import Dataset, needs_qcd_factor
+from fitter.datasets.dataset import Dataset
+from fitter.datasets.observables import needs_qcd_factor
 from fitter.datasets.replicas import pulls
+from fitter.model.partons.choice import partons_of
 from fitter.networks.architecture import Architecture
 from fitter.networks.measurement import Measurement
 from fitter.networks.noise import ReplicaNoise
 
 _OUTLIER_SIGMAS = 6.0
-_BLOCK = 2**18  # replicas times points times units, evaluated at once
+_BLOCK = 2**20  # replicas times points times weights, evaluated at once
 
 
 def outliers(chi2: np.ndarray) -> dict[int, str]:
@@ -65,6 +67,8 @@ class Ensemble:
     set_aside: dict[int, str]
     last_gain: float
     _stored: Architecture | None = None
+    _parts: Parts | None = None  # the user's, as given
+    _record: Mapping[str, Any] = field(default_factory=dict)  # of those that it was made with
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -89,7 +93,7 @@ class Ensemble:
         return replace(self, weights=self.weights[rows], index=self.index[rows])
 
     def _blocks(self, points: int) -> tuple[Tensor, ...]:
-        return self.weights.split(max(1, _BLOCK // (2 * self.card.networks.hidden * points)))
+        return self.weights.split(max(1, _BLOCK // (self.weights[0].numel() * points)))
 
     @cached_property
     def coverage(self) -> Coverage:
@@ -176,21 +180,19 @@ class Ensemble:
     def _table(
         self, observable: str, x: ArrayLike, q2: ArrayLike, target: str, target_mass: bool | None
     ) -> pd.DataFrame:
-        polarised = self.card.theory.polarised
-        if polarised != (observable == "g1"):
-            raise InputError(
-                f"this ensemble does not hold {observable}; call {'g1' if polarised else 'f2'}."
-            )
+        partons = partons_of(self.card)
+        if (held := partons.observable) != observable:
+            raise InputError(f"this ensemble does not hold {observable}; call {held.lower()}.")
         if target not in ("p", "d", "n", "d/p"):
             raise InputError(f'target = {target!r} is not known; use "p", "d", "n" or "d/p".')
-        if target_mass and not networks_describe(self.card.theory):
+        if target_mass and not partons.networks_describe:
             raise InputError(
                 "this ensemble was trained without target mass; leave that argument out."
             )
         xs, q2s = (np.ravel(part).astype(float) for part in np.broadcast_arrays(x, q2))
         if not (len(xs) and np.all((xs > 0) & (xs < 1) & (q2s > 0) & np.isfinite(q2s))):
             raise InputError("a point is unphysical; give x between 0 and 1 and Q2 above 0.")
-        points = structure_function_at(xs, q2s, target, polarised)
+        points = structure_function_at(xs, q2s, target, observable)
         value, error = self.predict(points, target_mass)
         outside = ~self.coverage.contains(target, xs, q2s)
         return pd.DataFrame(
@@ -199,7 +201,12 @@ class Ensemble:
 
 
 def networks_of(ensemble: Ensemble) -> Architecture:
-    return ensemble._stored or Architecture.of(ensemble.card.networks, ensemble.card.theory)
+    return ensemble._stored or Architecture.of(ensemble.card.networks, partons_of(ensemble.card))
+
+
+def parts_of(ensemble: Ensemble) -> tuple[Parts | None, Mapping[str, Any]]:
+    """The user's parts that came with it, and the record of those that it was made with."""
+    return ensemble._parts, ensemble._record
 
 
 def mean_prediction(ensemble: Ensemble) -> np.ndarray:
@@ -216,7 +223,7 @@ def noise_of(ensemble: Ensemble) -> ReplicaNoise:
 def measurement_of(
     ensemble: Ensemble, dataset: Dataset, target_mass: bool | None = None
 ) -> Measurement:
-    described = networks_describe(ensemble.card.theory)
+    described = partons_of(ensemble.card).networks_describe
     if described == "measured" and target_mass is False:
         raise InputError(
             "these networks describe F2 as measured, target mass included; leave that argument out."

@@ -1,25 +1,28 @@
 """Fit networks to replicas of the data, a chunk at a time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
 
 from fitter.base.errors import InputError
 from fitter.card.settings import NetworkSettings
+from fitter.datasets.binning import structure_function_at
 from fitter.datasets.dataset import Dataset
 from fitter.datasets.replicas import Purpose, pulls, rescaled, stream
 from fitter.networks.architecture import Architecture
-from fitter.networks.arrays import arrays_on
+from fitter.networks.at_sites import NetworksAtSites
+from fitter.networks.loss import Loss
 from fitter.networks.measurement import Measurement
 from fitter.networks.noise import ReplicaNoise
-from fitter.networks.optimiser import Optimiser
+from fitter.networks.optimiser import minimise
 from fitter.networks.site_chi2 import SiteChi2
 
 # Chunks are always trained whole, so replica k sits in the same batch whatever the total. Even
 # its rounding errors then depend on the seed and on k alone.
 CHUNK = 10
 _FIRST_FIT_NETWORKS = 3
+_FLAT_OUTPUT, _FLAT_ERROR, _FLAT_POINTS, _FLAT_STEPS = 0.3, 0.03, 60, 12
 
 Chunk = dict[str, np.ndarray]
 
@@ -47,16 +50,40 @@ class Trainer:
         self.chi2 = SiteChi2(self.dataset, self.measurement)
         self.noise = ReplicaNoise(self.dataset, self.settings.seed, self.settings.paired)
 
-    def anchors(self, indices: range, purpose: Purpose) -> torch.Tensor:
+    def prior_draws(self, indices: range, purpose: Purpose) -> torch.Tensor:
         """Each replica's own draw from the prior."""
-        shape = len(self.architecture.channels), self.architecture.size
+        shape = len(self.architecture.channels), self.architecture.network.size
         streams = (stream(self.settings.seed, k, purpose) for k in indices)
         return torch.tensor(np.array([generator.standard_normal(shape) for generator in streams]))
 
-    def fit(self, values: np.ndarray, anchors: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-        arrays = arrays_on(self.settings.device)
-        optimiser = Optimiser(self.architecture, self.measurement, self.chi2, len(values), arrays)
-        return optimiser.minimise(self.chi2.targets(values), anchors, self.settings.steps)
+    def _minimise(
+        self, values: np.ndarray, draws: torch.Tensor, start: torch.Tensor, steps: int
+    ) -> tuple[torch.Tensor, torch.Tensor]:
+        like = torch.empty(0, dtype=torch.float32, device=self.settings.device)
+        loss = Loss(NetworksAtSites(self.architecture, self.measurement, like), self.chi2, like)
+        targets = torch.tensor(self.chi2.targets(values)).to(like)
+        with torch.no_grad():
+            weights, losses = minimise(loss, targets, draws.to(like), start.to(like), steps)
+        return weights.cpu(), losses.cpu()
+
+    def _flat_start(self, draws: torch.Tensor) -> torch.Tensor:
+        """Weights that give protons and deuterons the same positive F, off the pole of d/p."""
+        if (start := self.architecture.network.flat_start(draws)) is not None:
+            return start
+        some = np.tile(np.linspace(0, len(self.dataset) - 1, _FLAT_POINTS, dtype=int), 2)
+        x, q2 = self.dataset.x[some], self.dataset.q2[some]
+        envelope = self.architecture.envelope(torch.tensor(x)).numpy()
+        flat = replace(
+            structure_function_at(x, q2, np.repeat(["p", "d"], _FLAT_POINTS), "F2"),
+            value=_FLAT_OUTPUT * envelope,
+            uncorrelated=_FLAT_ERROR * envelope,
+        )
+        trainer = Trainer(flat, self.architecture, self.settings, target_mass=False)
+        return trainer._minimise(np.tile(flat.value, (len(draws), 1)), draws, draws, _FLAT_STEPS)[0]
+
+    def fit(self, values: np.ndarray, draws: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+        """The weights for rows of measured `values`, and the loss after each step."""
+        return self._minimise(values, draws, self._flat_start(draws), self.settings.steps)
 
     def chi2_of(self, weights: torch.Tensor) -> np.ndarray:
         """Each replica's chi2 against the measured values."""
@@ -65,14 +92,14 @@ class Trainer:
 
     def __call__(self, number: int) -> Chunk:
         indices = range(number * CHUNK, (number + 1) * CHUNK)
-        values, anchors = self.noise.pseudo_data(indices), self.anchors(indices, Purpose.WEIGHTS)
-        weights, losses = self.fit(values, anchors)
+        values, draws = self.noise.pseudo_data(indices), self.prior_draws(indices, Purpose.WEIGHTS)
+        weights, losses = self.fit(values, draws)
         return {
             "weights": weights.numpy(),
             "chi2": self.chi2_of(weights),
             "last_gain": (losses[:, 3 * self.settings.steps // 4] - losses[:, -1]).numpy(),
             "pseudo_data": values.astype(np.float32),
-            "prior_draw": anchors.float().numpy(),
+            "prior_draw": draws.float().numpy(),
         }
 
 
@@ -83,8 +110,8 @@ def first_fit(
     prediction = dataset.value
     for _ in range(2):
         trainer = Trainer(rescaled(dataset, prediction), architecture, settings, target_mass)
-        anchors = trainer.anchors(range(_FIRST_FIT_NETWORKS), Purpose.FIRST_FIT)
-        weights, _ = trainer.fit(np.tile(dataset.value, (len(anchors), 1)), anchors)
+        draws = trainer.prior_draws(range(_FIRST_FIT_NETWORKS), Purpose.FIRST_FIT)
+        weights, _ = trainer.fit(np.tile(dataset.value, (len(draws), 1)), draws)
         prediction = np.median(trainer.measurement.predict(architecture, weights), 0)
     if not np.isfinite(prediction).all():
         raise InputError(

@@ -8,11 +8,9 @@ import pandas as pd
 import yaml
 
 from fitter.base.errors import InputError
-from fitter.card.card import Card
-from fitter.card.settings import by_flavour
 from fitter.fit.result import Result, order_name, quantities
-from fitter.moments.integrate import Moments, integrate
-from fitter.networks.ensemble import Ensemble
+from fitter.model.partons.base import Partons
+from fitter.networks.moments import Moments
 from fitter.report.figures import csv_text
 from fitter.store.files import write_text
 
@@ -30,19 +28,15 @@ def _of_moments(name: str, description: str, moments: Moments) -> _Block:
     return _Block(name, description, moments.table(), moments.covariance.numpy())
 
 
-def _moment_blocks(card: Card, ensemble: Ensemble, fitted: Moments) -> list[_Block]:
-    function = "massless 2 x g1" if card.theory.polarised else "massless F2"
-    variable = "x"
-    if by_flavour(card.theory):
-        function, variable = "photon-exchange F2, with target mass and higher twist,", "x^(1/4)"
+def _moment_blocks(partons: Partons, reported: Moments, fitted: Moments) -> list[_Block]:
+    function, variable = partons.description, partons.window_style.variable
     channels = f"F is the {function} of the proton, the isoscalar nucleon, or their difference."
-    scales = sorted({card.fit.q2, *fitted.labels["q2"]})
     return [
         _of_moments(
             "truncated_moments",
             "Integrals of x^(n-2) F from x0 to 1, and (kind q) F / x at x0. "
             f"{channels} 'outside' is the share beyond the measured region.",
-            integrate(ensemble, card.fit.x0, card.fit.orders, scales, derivatives=0),
+            reported,
         ),
         _of_moments(
             "window_moments",
@@ -54,9 +48,9 @@ def _moment_blocks(card: Card, ensemble: Ensemble, fitted: Moments) -> list[_Blo
 
 
 def write_export(
-    card: Card, result: Result, networks: tuple[Ensemble, Moments] | None, folder: Path
+    partons: Partons, result: Result, moments: tuple[Moments, Moments] | None, folder: Path
 ) -> Path:
-    """A points fit has no `networks`, and so only its result to export."""
+    """`moments` are the reported and the fitted ones. A points fit has only its result."""
     if any(folder.glob("*")) and not (folder / _MARKER).exists():
         raise InputError(f"{folder}: holds other files; export to a new or empty folder.")
     write_text(folder / _MARKER, "")
@@ -64,18 +58,19 @@ def write_export(
         {"quantity": name} | {key: entry.get(key) for key in ("x0", "q2", "value", "error")}
         for name, entry in quantities(result).items()
     )
-    has_theory = card.theory.scale_covariance or card.theory.order == "n3lo"
+    has_theory = partons.theory.scale_covariance or partons.theory.order == "n3lo"
     label = "exp and theory" if has_theory else "exp"
     blocks = [
         _Block(
             "result",
-            f"alpha_s(MZ) and truncated moments of the gluon at {order_name(card.theory.order)}, "
-            f"with experimental{' and theory' * has_theory} errors.",
+            "alpha_s(MZ) and truncated moments of the gluon at "
+            f"{order_name(partons.theory.order)}, with experimental{' and theory' * has_theory} "
+            "errors.",
             parameters,
             np.array(result.details["covariance"]),
         ),
     ]
-    blocks += _moment_blocks(card, *networks) if networks else []
+    blocks += _moment_blocks(partons, *moments) if moments else []
     verdict = "" if result.trusted else " The numerics of this fit are NOT TRUSTED."
     sets = ", ".join(
         entry["name"] for entry in (result.networks or result.points_fit or {})["sets"]
@@ -103,9 +98,7 @@ def write_export(
             ),
         ):
             write_text(folder / "hepdata" / f"{name}.yaml", _dump([table]))
-            keywords = [
-                {"name": "observables", "values": ["G1" if card.theory.polarised else "F2"]}
-            ]
+            keywords = [{"name": "observables", "values": [partons.observable.upper()]}]
             documents.append(
                 {
                     "name": name,

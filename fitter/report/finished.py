@@ -6,17 +6,19 @@ from typing import Any
 from fitter.card.card import Card
 from fitter.datasets.dataset import Dataset
 from fitter.fit.result import Result
+from fitter.model.partons.base import Partons
 from fitter.networks.ensemble import Ensemble
 
 
 @dataclass(frozen=True)
 class FinishedRun:
-    """A points fit has no `ensemble`, and a run of format 1 no `curves`.
+    """A run of format 1 has no `curves`. Only those before format 3 need their `ensemble`.
 
     `pdf_sets` holds, by name, each set's gluon moments at the places of the gluon's curves.
     """
 
     card: Card
+    partons: Partons
     result: Result
     dataset: Dataset
     ensemble: Ensemble | None

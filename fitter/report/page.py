@@ -38,13 +38,13 @@ def _result_plots(run: FinishedRun) -> Iterator[Drawing]:
         yield partial(moment_figures.gluon, result, run.curves["gluon"], run.pdf_sets)
     if not result.alpha_s_mz["fixed"]:
         yield partial(comparison_figures.among_published, result, run.study)
-    if run.ensemble and result.points_fit:
+    if result.method == "moments" and result.points_fit:
         yield partial(comparison_figures.two_fits, result)
 
 
 def _data_plots(run: FinishedRun) -> Iterator[Drawing]:
     yield partial(data_figures.coverage, run.dataset, run.result)
-    if run.card.theory.polarised and run.curves:
+    if run.partons.observable == "g1" and run.curves:
         yield partial(g1_against_x, run.dataset, run.curves["points"])
     yield from (partial(scaling_violations, run, panel) for panel in panels(run.dataset))
     yield partial(data_figures.chi2_and_pulls, run.result)
@@ -52,7 +52,7 @@ def _data_plots(run: FinishedRun) -> Iterator[Drawing]:
 
 def _fit_plots(run: FinishedRun) -> Iterator[Drawing]:
     result = run.result
-    if run.ensemble:
+    if result.method == "moments":
         yield partial(moment_figures.moments, result, run.curves["evolution"] if run.curves else [])
     if not result.alpha_s_mz["fixed"]:
         yield partial(fit_figures.profile, result)
@@ -115,6 +115,7 @@ def write_page(run: FinishedRun, folder: Path, cores: int | None) -> Path:
             "pdf_sets": tables.pdf_tables(result, run.pdf_sets),
             "breakdown": tables.breakdown_tables(result.chi2_breakdown),
             "nuisances": tables.nuisance_tables(result.nuisances),
+            "parts": tables.part_tables(result.parts),
             "citations": _citations(run),
             "card": run.card,
             "card_text": card_text(run.card)[:20_000],

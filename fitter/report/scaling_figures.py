@@ -27,12 +27,14 @@ def _points(run: FinishedRun, panel: Panel) -> pd.DataFrame:
     else:
         assert run.ensemble is not None
         moved = structure_function_at(
-            panel.bin_x, data.q2[rows], panel.target, run.card.theory.polarised
+            panel.bin_x, data.q2[rows], panel.target, run.partons.observable
         )
         smooth, at_bin = run.ensemble.predict(data.points(rows))[0], run.ensemble.predict(moved)[0]
         pull = run.ensemble.pulls[0][rows]
     # g1 can pass through zero, so its errors are kept as they are.
-    error = data.uncorrelated[rows] * (1 if run.card.theory.polarised else np.abs(at_bin / smooth))
+    error = data.uncorrelated[rows] * (
+        1 if run.partons.can_be_negative else np.abs(at_bin / smooth)
+    )
     columns = {"series": data.origin[rows], "x": panel.bin_x, "own_x": data.x[rows]}
     table = pd.DataFrame(columns).assign(q2=data.q2[rows], value=at_bin + pull * error, error=error)
     return table.assign(qcd=at_bin, pull=pull) if run.curves else table
@@ -40,16 +42,18 @@ def _points(run: FinishedRun, panel: Panel) -> pd.DataFrame:
 
 def _lines(run: FinishedRun, panel: Panel, points: pd.DataFrame) -> pd.DataFrame:
     if run.curves:
-        lines = pd.DataFrame(run.curves["lines"]).rename(columns={"value": "qcd"})
+        lines = pd.DataFrame(run.curves["lines"]).rename(
+            columns={"value": "qcd", "networks": "value"}
+        )
         lines = lines[lines["panel"] == panel.name].drop(columns="panel")
     else:
         ends = points.groupby("x")["q2"].agg(["min", "max"])
         q2 = np.geomspace(ends["min"] / 1.1, ends["max"] * 1.1, _ALONG_Q2).T
         lines = pd.DataFrame({"x": np.repeat(ends.index, _ALONG_Q2), "q2": q2.ravel()})
-    if run.ensemble:
+    if run.ensemble and "value" not in lines:
         x, q2 = lines["x"].to_numpy(), lines["q2"].to_numpy()
         value, error = run.ensemble.predict(
-            structure_function_at(x, q2, panel.target, run.card.theory.polarised)
+            structure_function_at(x, q2, panel.target, run.partons.observable)
         )
         lines = lines.assign(value=value, error=error)
     return lines.assign(series="curves")
@@ -106,15 +110,15 @@ def _over_theory(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def scaling_violations(run: FinishedRun, panel: Panel) -> Plot:
-    polarised, is_ratio = run.card.theory.polarised, panel.target == "d/p"
+    is_signed, is_ratio = run.partons.can_be_negative, panel.target == "d/p"
     points = _points(run, panel)
     lines = _lines(run, panel, points)
-    is_clear = polarised | (points["error"] < _LARGEST_ERROR * points["value"].abs())
+    is_clear = is_signed | (points["error"] < _LARGEST_ERROR * points["value"].abs())
     clear = points.assign(error=points["error"].where(is_clear, 0))
-    has_ratio = bool(run.curves) and not polarised  # g1 passes through zero
+    has_ratio = bool(run.curves) and not is_signed  # g1 passes through zero
     figure, axes = canvas(1 + has_ratio, height=7.2, width=9.5 if has_ratio else 5.5)
-    step = _OFFSETS["g1"] if polarised else _OFFSETS["d/p"] if is_ratio else None
-    name = "$F_2^d / F_2^p$" if is_ratio else f"${'g_1' if polarised else 'F_2'}^{panel.target}$"
+    step = _OFFSETS["g1"] if is_signed else _OFFSETS["d/p"] if is_ratio else None
+    name = "$F_2^d / F_2^p$" if is_ratio else f"${'_'.join(run.partons.observable)}^{panel.target}$"
     _draw(axes[0], run, clear, lines, step)
     axes[0].set_ylabel(name + (f" $+\\ {step}\\,k$" if step else f" $\\times\\ {_FACTOR}^k$"))
     if has_ratio:
@@ -128,7 +132,7 @@ def scaling_violations(run: FinishedRun, panel: Panel) -> Plot:
         "x of their bin.": True,
         "Cross sections are shown as photon-exchange F2.": panel.at_collider,
         f"Points with errors over {_LARGEST_ERROR:.0%} are pale, without bars.": not is_clear.all(),
-        "Bands are one standard deviation of the networks.": run.ensemble,
+        "Bands are one standard deviation of the networks.": "value" in lines,
         "Lines are the points fit, with target mass and higher twist if fitted.": run.curves,
     }
     caption = " ".join(sentence for sentence, applies in sentences.items() if applies)

@@ -210,3 +210,10 @@ def nuisance_tables(nuisances: dict[str, list[dict[str, Any]]]) -> list[Table]:
         )
         for name, entries in nuisances.items()
     ]
+
+
+def part_tables(parts: dict[str, dict[str, str]]) -> list[Table]:
+    rows = [
+        [name, entry["about"], entry["fingerprint"].split()[0]] for name, entry in parts.items()
+    ]
+    return [Table("Parts", ["part", "function", "fingerprint"], rows)] if rows else []

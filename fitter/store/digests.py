@@ -43,12 +43,24 @@ def data_digest(arrays: Mapping[str, np.ndarray], notes: Mapping[str, Any]) -> s
     return digest(rounded, [labels, notes["sources"]])
 
 
+def values_digest(values: np.ndarray) -> str:
+    """Of what a function computes, to six digits of each row's largest value.
+
+    Another processor's rounding then hardly ever changes it.
+    """
+    rows = np.nan_to_num(np.atleast_2d(values), nan=0.0, posinf=0.0, neginf=0.0)
+    sizes = np.abs(rows).max(1, keepdims=True).clip(min=1e-300)
+    # The odd factor keeps round values, such as 0.5, from lying just between two results.
+    rounded = np.rint(np.e * 1e6 * np.hstack([rows / sizes, np.log(sizes)])).astype(np.int64)
+    return digest({"values": rounded}, None)[:16]
+
+
 def _identity(name: str, section: Section) -> dict[str, Any]:
-    always, fields = _KEYS_OF_FORMAT_1[name].split(), type(section).model_fields
+    always, defaults = _KEYS_OF_FORMAT_1[name].split(), type(section)().model_dump()
     return {
         key: value
         for key, value in section.model_dump().items()
-        if f"{name}.{key}" not in WITHOUT_EFFECT and (key in always or value != fields[key].default)
+        if f"{name}.{key}" not in WITHOUT_EFFECT and (key in always or value != defaults[key])
     }
 
 
@@ -56,16 +68,23 @@ def cuts_by_set(card: Card) -> list[dict[str, float]]:
     return [own_cuts(entry) for entry in card.data.sets]
 
 
-def analysis_digest(card: Card, data: str) -> str:
+def fingerprints(parts: Mapping[str, Any]) -> dict[str, str]:
+    """Of the record of a user's parts, all but what they are called."""
+    return {name: entry["fingerprint"] for name, entry in parts.items()}
+
+
+def analysis_digest(card: Card, data: str, parts: Mapping[str, Any] | None = None) -> str:
     """Equal for two analyses with the same results, wherever their files lie."""
     settings = {name: _identity(name, getattr(card, name)) for name in _KEYS_OF_FORMAT_1}
     if any(cuts := cuts_by_set(card)):
         settings["data"]["cuts"] = cuts
-    return digest({}, [settings, data])
+    return digest({}, [settings, data, *filter(None, [fingerprints(parts or {})])])
 
 
-def training_digest(networks: NetworkSettings, described: bool | str, data: str) -> str:
+def training_digest(
+    networks: NetworkSettings, described: bool | str, data: str, own_network: object = None
+) -> str:
     """Equal for two analyses exactly if they can share their replicas."""
     settings = _identity("networks", networks)
     del settings["replicas"]
-    return digest({}, [data, settings, described])
+    return digest({}, [data, settings, described, *filter(None, [own_network])])

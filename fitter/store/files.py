@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+import re
 import uuid
 from collections.abc import Mapping
 from pathlib import Path
@@ -72,9 +73,11 @@ def read_json(path: Path, kind: Kind = "other") -> dict[str, Any]:
 def format_of(path: Path) -> int | None:
     """That of a JSON file, if it is there and says so."""
     try:
-        return int(json.loads(path.read_bytes())["format"])
-    except (OSError, ValueError, KeyError, TypeError):
+        with path.open("rb") as file:  # `write_json` puts it first
+            found = re.match(rb'\{\s*"format":\s*(\d+)', file.read(40))
+    except OSError:
         return None
+    return int(found[1]) if found else None
 
 
 def write_arrays(path: Path, arrays: Mapping[str, np.ndarray], notes: Mapping[str, Any]) -> None:

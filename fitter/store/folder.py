@@ -13,7 +13,13 @@ from fitter.base.errors import InputError
 from fitter.base.formats import FORMAT
 from fitter.card.card import Card
 from fitter.card.file import card_text, read_card
-from fitter.store.digests import WITHOUT_EFFECT, analysis_digest, cuts_by_set, data_digest
+from fitter.store.digests import (
+    WITHOUT_EFFECT,
+    analysis_digest,
+    cuts_by_set,
+    data_digest,
+    fingerprints,
+)
 from fitter.store.files import (
     DRAFT_SUFFIX,
     DamagedFileError,
@@ -38,9 +44,11 @@ _KINDS: dict[str, Kind] = {
     "study.json": "outcome",
     "closure.json": "outcome",
 }
+_OWN_PARTS = "# This run also has parts of your own, which run.json lists and a card cannot hold.\n"
 _OUTPUTS = (
     "report.html",
     "moments.safetensors",
+    "exported.safetensors",
     "influence.safetensors",
     "curves.json",
     "study.json",
@@ -54,6 +62,7 @@ class RunFolder:
         self.path = Path(path)
         self.ensemble = self.path / "ensemble"
         self.moments = self.path / "moments.safetensors"
+        self.exported = self.path / "exported.safetensors"
         self.influence = self.path / "influence.safetensors"
         self._manifest = self.path / "run.json"
         self._card = self.path / "card.toml"
@@ -72,6 +81,13 @@ class RunFolder:
             warnings.warn(f"{self._manifest} is damaged; card.toml stands in for it.", stacklevel=2)
             return read_card(self._card)
 
+    def parts(self) -> dict[str, Any]:
+        """The names and fingerprints of the user's own parts. No file holds their code."""
+        try:
+            return self.manifest()["parts"]
+        except DamagedFileError:
+            return self.data()[1].get("parts", {})
+
     def data(self) -> Packed:
         """The data before cuts, so that the folder needs no other file."""
         return read_arrays(self._data)
@@ -86,10 +102,11 @@ class RunFolder:
     def write(self, name: str, content: dict[str, Any]) -> None:
         """A file of an older format is kept under earlier/, since today's code cannot remake it."""
         if (old := format_of(self.path / name)) and old < FORMAT:
-            write_bytes(
-                self.path / "earlier" / f"format-{old}" / name, (self.path / name).read_bytes()
-            )
+            self._keep_earlier(name, f"format-{old}")
         write_json(self.path / name, content | {"analysis": self.manifest()["analysis"]})
+
+    def _keep_earlier(self, name: str, label: str) -> None:
+        write_bytes(self.path / "earlier" / label / name, (self.path / name).read_bytes())
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -105,7 +122,9 @@ class RunFolder:
         return all(name in LOCK_FILES or name.endswith(DRAFT_SUFFIX) for name in names)
 
     @contextmanager
-    def claimed(self, card: Card, data: Packed, *, refit: bool = False) -> Iterator[None]:
+    def claimed(
+        self, card: Card, data: Packed, parts: Mapping[str, Any], *, refit: bool = False
+    ) -> Iterator[None]:
         """Lock the folder for this analysis, unless it holds another one. Nothing is written.
 
         More replicas continue an analysis. With `refit`, so does any card while there is no result.
@@ -117,14 +136,16 @@ class RunFolder:
                 has_outcome = any(
                     (self.path / name).exists() for name in ("result.json", "closure")
                 )
-                self._check_same(card, data_digest(*data), refit and not has_outcome)
+                self._check_same(card, data_digest(*data), parts, refit and not has_outcome)
                 self.check_card_file(card)
             yield
 
-    def record(self, card: Card, data: Packed, sets: Mapping[str, str]) -> None:
+    def record(
+        self, card: Card, data: Packed, sets: Mapping[str, str], parts: Mapping[str, Any]
+    ) -> None:
         """Make a claimed folder that of this analysis, once every check has passed."""
         fingerprint = data_digest(*data)
-        analysis = analysis_digest(card, fingerprint)
+        analysis = analysis_digest(card, fingerprint, parts)
         self._set_aside_outputs_unless(analysis)
         versions = {name: version(name) for name in _PACKAGES}
         manifest = {
@@ -132,6 +153,7 @@ class RunFolder:
             "data": fingerprint,
             "sets": dict(sets),
             "card": card.model_dump(),
+            "parts": dict(parts),
             "versions": versions | {"python": platform.python_version()},
         }
         # After a kill between these writes, the same command must still pass `check_card_file`,
@@ -139,10 +161,10 @@ class RunFolder:
         is_new = not self._manifest.exists()
         if is_new:
             write_json(self._manifest, manifest)
-        write_text(self._card, card_text(card))
+        write_text(self._card, _OWN_PARTS * bool(parts) + card_text(card))
         if not is_new:
             write_json(self._manifest, manifest)
-        write_arrays(self._data, *data)
+        write_arrays(self._data, data[0], data[1] | {"parts": dict(parts)})
 
     def check_card_file(self, card: Card) -> None:
         """An edit of the folder's own card.toml must be neither ignored nor erased."""
@@ -166,13 +188,12 @@ class RunFolder:
             warnings.warn(f"{result} is damaged and is redone.", stacklevel=2)
             return
         if earlier != analysis:
-            archive = self.path / "earlier" / earlier[:12]
-            archive.mkdir(parents=True, exist_ok=True)
             for name in (*_OUTPUTS, result.name):  # the result last: a kill must not hide the rest
                 if (self.path / name).exists():
-                    (self.path / name).replace(archive / name)
+                    self._keep_earlier(name, earlier[:12])
+                    (self.path / name).unlink()
 
-    def _check_same(self, card: Card, data: str, any_card: bool) -> None:
+    def _check_same(self, card: Card, data: str, parts: Mapping[str, Any], any_card: bool) -> None:
         stored = self.card()
         changed = [key for key in card.differences(stored) if key not in WITHOUT_EFFECT]
         if card.networks.replicas > stored.networks.replicas:
@@ -180,6 +201,8 @@ class RunFolder:
         cuts = cuts_by_set(card), cuts_by_set(stored)
         if cuts[0] != cuts[1] and any(map(any, cuts)):
             changed.append("the cuts in data.sets")
+        if fingerprints(parts) != fingerprints(self._stored_parts(parts)):
+            changed.append("your own parts")
         if any_card:
             changed = []
         if self._stored_data_digest() not in (None, data):
@@ -195,6 +218,12 @@ class RunFolder:
                 f"{self.path}: holds a different analysis ({', '.join(changed)}); choose another "
                 "folder with --out."
             )
+
+    def _stored_parts(self, otherwise: Mapping[str, Any]) -> Mapping[str, Any]:
+        try:
+            return self.parts()
+        except DamagedFileError:
+            return otherwise
 
     def _stored_data_digest(self) -> str | None:
         try:

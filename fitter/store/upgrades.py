@@ -44,7 +44,17 @@ def _from_format_1(kind: Kind, content: Content) -> Content:
     return content
 
 
-_UPGRADES: dict[int, Callable[[Kind, Content], Content]] = {1: _from_format_1}
+def _from_format_2(kind: Kind, content: Content) -> Content:
+    match kind:
+        case "manifest":
+            return content | {"parts": {}}
+        case "ensemble":
+            shape = {"layers": 1, "activation": "tanh"}
+            return content | {"architecture": content["architecture"] | shape}
+    return content
+
+
+_UPGRADES: dict[int, Callable[[Kind, Content], Content]] = {1: _from_format_1, 2: _from_format_2}
 
 
 def upgraded(kind: Kind, content: Content, version: int) -> Content:

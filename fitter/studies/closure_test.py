@@ -1,6 +1,6 @@
 """Closure tests: run the unchanged analysis on pseudo-data whose truth is known."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -9,35 +9,28 @@ from typing import Any
 import numpy as np
 import torch
 
-from fitter.analysis import CardLike, as_card, check_analysis, record
+from fitter.analysis import check_analysis, record
 from fitter.base.errors import InputError
 from fitter.base.parallel import Progress, Workers, no_progress, one_thread
 from fitter.base.stages import announce
-from fitter.card.card import Card
-from fitter.card.settings import by_flavour
+from fitter.card.file import CardLike, as_card
+from fitter.card.parts import Parts
 from fitter.card.theory import DEFAULT_ALPHA_S, fixed_alpha_s
-from fitter.datasets.assemble import uncut_data
 from fitter.datasets.dataset import Dataset
 from fitter.datasets.replicas import Purpose, stream
-from fitter.model.pdf_sets import PdfSet, is_pdf_set
+from fitter.model.pdf_sets import is_pdf_set
+from fitter.recipe import OwnParts, Recipe
 from fitter.report.figures import save_figure
 from fitter.report.study_figures import closure_test_pulls
-from fitter.runs import cut
 from fitter.store.files import DamagedFileError, digest, read_json, write_json
 from fitter.store.folder import PathLike, RunFolder
-from fitter.studies.flavour_truths import BELOW_CHARM_Q2, TRUTHS, flavours_of
+from fitter.studies.flavour_truths import flavour_truth
 from fitter.studies.partons import read_parton_table
+from fitter.studies.singlet_truths import singlet_truth
 from fitter.studies.tasks import METHOD_VERSION, Analysis, Outcome, run_all
-from fitter.studies.truth import (
-    STARTING_Q2,
-    Truth,
-    built_in_shapes,
-    theory_errors,
-    truth_from_flavours,
-    truth_from_partons,
-    truth_from_pdf_set,
-)
+from fitter.studies.truth import Truth, theory_errors
 
+_TRUTH_MAKERS = {"singlet": singlet_truth, "flavours": flavour_truth}  # by `theory.partons`
 _ALPHA_S_STEP = 0.007
 _MOST_EXPERIMENTS = 10_000
 
@@ -50,6 +43,7 @@ def closure_test(
     truth: str | PathLike | Sequence[Truth] = "standard",
     alpha_s: Sequence[float] = (),
     gluon: Mapping[int, float] | None = None,
+    parts: Parts | None = None,
     workers: Workers | None = None,
     progress: Progress = no_progress,
 ) -> dict[str, Any]:
@@ -80,8 +74,9 @@ def closure_test(
             "gluon: is given only with a table of data; partons fix their own moments."
         )
     announce("Making the pseudo-data")
-    uncut = uncut_data(card.data, card.theory)
-    check_analysis(dataset := cut(uncut, card), card, workers)
+    recipe = Recipe(card, OwnParts.of(parts))
+    uncut = recipe.read()
+    check_analysis(recipe, dataset := recipe.cut(uncut), workers)
     if is_data:
         if len(alpha_s) != 1:
             raise InputError(f"{truth}: does not say its true alpha_s; give exactly one --alpha-s.")
@@ -93,28 +88,31 @@ def closure_test(
         truths = list(truth)
     else:
         with one_thread(), torch.no_grad():
-            truths = _evolved_truths(str(truth), alpha_s, dataset, card)
+            truths = _evolved_truths(str(truth), alpha_s, dataset, recipe)
     if not truths:
         raise InputError("truth: the list is empty; give at least one Truth.")
+    given = {block.name for block in recipe.own.nuisances}
+    if unfitted := {name for t in truths for name in t.nuisances} - given:
+        raise InputError(f"truth: the nuisance {min(unfitted)!r} is not fitted; add it to parts.")
 
     seed = card.networks.seed
     tasks = {
-        f"truth {k}": Analysis(card, t.dataset(dataset, seed, None)) for k, t in enumerate(truths)
+        f"truth {k}": Analysis(recipe, t.dataset(dataset, seed, None)) for k, t in enumerate(truths)
     }
     with one_thread(), torch.no_grad():
-        missing_orders = [theory_errors(t, dataset, card) for t in truths[:experiments]]
+        missing_orders = [theory_errors(t, dataset, recipe) for t in truths[:experiments]]
     for k in range(experiments):
         chosen, shifts = truths[k % len(truths)], missing_orders[k % len(truths)]
         draws = stream(seed, k, Purpose.THEORY).standard_normal(shifts.shape[1])
         shifted = replace(chosen, values=chosen.values + shifts @ draws)
         # Fresh replicas each time, so that their own noise counts against the coverage.
-        reseeded = card.changed(networks={"seed": (seed + 1 + k) % 2**63})
+        reseeded = recipe.changed(networks={"seed": (seed + 1 + k) % 2**63})
         tasks[f"experiment {k}"] = Analysis(reseeded, partial(shifted.dataset, dataset, seed, k))
     folder = RunFolder(out)
-    with folder.claimed(card, uncut.packed()):
+    with folder.claimed(card, uncut.packed(), recipe.own.record):
         marker = folder.path / "closure" / "truths.json"
         identity = _checked_identity(truths, marker)
-        record(folder, card, uncut)
+        record(folder, recipe, uncut)
         write_json(marker, {"truths": identity})
         outcomes = run_all(
             tasks, folder.path / "closure", workers, partial(progress, "Pseudo-experiments")
@@ -142,40 +140,16 @@ def _is_data_table(truth: object) -> bool:
 
 
 def _evolved_truths(
-    truth: str, couplings: Sequence[float], dataset: Dataset, card: Card
+    truth: str, couplings: Sequence[float], dataset: Dataset, recipe: Recipe
 ) -> list[Truth]:
     if not couplings:
-        fixed = fixed_alpha_s(card.fit)
+        fixed = fixed_alpha_s(recipe.card.fit)
         steps = [round(DEFAULT_ALPHA_S + k * _ALPHA_S_STEP, 4) for k in (0, -1, 1)]
         couplings = [fixed] if fixed else steps
     path = Path(truth)
     names = [truth] if path.suffix or path.exists() else truth.replace(",", " ").split()
-    makers = [(Path(name).name, _truth_maker(name, card)) for name in names]
-    return [make(value, dataset, card, label) for label, make in makers for value in couplings]
-
-
-def _truth_maker(name: str, card: Card) -> Callable[[float, Dataset, Card, str], Truth]:
-    is_file = Path(name).suffix or Path(name).is_file()
-    if is_pdf_set(Path(name)):
-        return truth_from_pdf_set(PdfSet(Path(name)), card)
-    if by_flavour(card.theory):
-        if name not in TRUTHS:
-            raise InputError(
-                f"truth: {name} gives no partons by flavour; use {', '.join(TRUTHS)}, a PDF set, "
-                "or a table of noise-free data."
-            )
-        known = TRUTHS[name]
-        return partial(truth_from_flavours, flavours_of(known), BELOW_CHARM_Q2, known.twist)
-    if not is_file:
-        return partial(
-            truth_from_partons, built_in_shapes(name, card.theory.polarised), STARTING_Q2
-        )
-    table = read_parton_table(Path(name))
-    if table is None or "x" not in table.columns or not (q2_from := table.scale()):
-        raise InputError(
-            f"{name}: needs the columns x, Q2, nonsinglet, singlet and gluon; add them."
-        )
-    return partial(truth_from_partons, table.shapes(), q2_from)
+    make = _TRUTH_MAKERS[recipe.card.theory.partons]
+    return [make(name, value, dataset, recipe.partons) for name in names for value in couplings]
 
 
 def _checked_identity(truths: list[Truth], path: Path) -> str:

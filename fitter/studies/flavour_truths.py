@@ -1,9 +1,10 @@
-"""Built-in truths by flavour, with a higher twist, for closure tests of the world analysis.
+"""Truths by flavour: built in, with a higher twist, or from a PDF set.
 
-None lies in the families of the fit, and none has the strange quark or the sea that it assumes.
+No built-in one lies in the families of the fit, or has its strange quark or its sea.
 """
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,17 @@ import torch
 from scipy.special import beta
 from torch import Tensor
 
+from fitter.base.errors import InputError
+from fitter.card.theory import theory_of
+from fitter.datasets.dataset import Dataset
 from fitter.model.base import Shapes
+from fitter.model.flavour_model import BELOW_CHARM
+from fitter.model.given_partons import GivenPartons
+from fitter.model.partons.base import Partons
+from fitter.model.pdf_sets import PdfSet, is_pdf_set
+from fitter.model.point_view import PointView
+from fitter.model.prediction import Prediction
+from fitter.studies.truth import Truth
 
 BELOW_CHARM_Q2 = 2.25
 
@@ -94,3 +105,42 @@ def flavours_of(truth: FlavourTruth) -> Shapes:
         "sbar": _shape(strange),
         "g": _shape(*((norm * n, a, b, c) for n, a, b, c in gluon)),
     }
+
+
+def _from_pdf_set(pdf_set: PdfSet, partons: Partons) -> tuple[Shapes, float]:
+    """Its central member at one low scale, to be evolved in the card's theory."""
+    pdf_set.check_for(partons.predictable.polarised)
+    q2 = max((partons.theory.m_charm - BELOW_CHARM) ** 2, pdf_set.central.q2_range[0])
+    quarks = "udscb"[: theory_of(partons.theory).active_flavours(q2)]
+    shapes = pdf_set.shapes(["gluon", *quarks, *(f"{quark}bar" for quark in quarks)], q2)
+    return {"g": shapes.pop("gluon"), **shapes}, q2
+
+
+def flavour_truth(name: str, alpha_s: float, dataset: Dataset, partons: Partons) -> Truth:
+    """Evolve the partons in the card's theory. A built-in twist enters if the card fits one."""
+    twist = np.zeros(len(dataset))
+    if is_pdf_set(Path(name)):
+        shapes, q2_from = _from_pdf_set(PdfSet(Path(name)), partons)
+    elif name in TRUTHS:
+        shapes, q2_from = flavours_of(TRUTHS[name]), BELOW_CHARM_Q2
+        twist = partons.theory.higher_twist * TRUTHS[name].twist(dataset.x)
+    else:
+        raise InputError(
+            f"truth: {name} gives no partons by flavour; use {', '.join(TRUTHS)}, a PDF set, or a "
+            "table of noise-free data."
+        )
+    model = GivenPartons(partons, partons.model(dataset).domain, shapes, q2_from, alpha_s)
+    prediction = Prediction(model, ())
+    state = prediction.start(alpha_s)._replace(partons=torch.ones(1, dtype=torch.float64))
+    factor = np.where(dataset.target == "d/p", 1, 1 + twist / ((1 - dataset.x) * dataset.q2))
+    gluon = {
+        f"gluon_n{n}_{scheme}": value
+        for scheme in partons.gluon_schemes
+        for n, value in zip(
+            partons.fit.orders,
+            model.reported_moments(scheme)["gluon"](state.alpha_s)[0].tolist(),
+            strict=True,
+        )
+    }
+    values = factor * PointView(prediction, dataset).values(state).numpy()
+    return Truth(alpha_s, values, gluon, Path(name).name)

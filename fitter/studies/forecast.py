@@ -8,24 +8,27 @@ from typing import Any
 import numpy as np
 import torch
 
-from fitter import analysis, runs
+from fitter import runs
 from fitter.base.errors import InputError
 from fitter.base.parallel import one_thread
 from fitter.base.stages import announce
-from fitter.card.card import Card
-from fitter.datasets.assemble import uncut_data
+from fitter.card.file import as_card
+from fitter.card.parts import Parts
 from fitter.datasets.dataset import Dataset
-from fitter.fit.at_points import fit_points
+from fitter.fit.gauss_newton import fit_points
 from fitter.fit.points_fit import points_result
 from fitter.fit.result import Result, faults_of
-from fitter.model.at_points import PointPrediction, model_for
+from fitter.model.point_view import PointView
+from fitter.recipe import Recipe
 from fitter.store.files import write_json
 from fitter.store.folder import PathLike, RunFolder
 
 _PLANNED = "planned "
 
 
-def forecast(run: PathLike, table: Any, out: PathLike | None = None) -> dict[str, Any]:
+def forecast(
+    run: PathLike, table: Any, out: PathLike | None = None, *, parts: Parts | None = None
+) -> dict[str, Any]:
     """The errors of a run `before` and `after` adding a planned measurement.
 
     `table` is anything that `data.sets` takes, or a list of such. Its values only scale its
@@ -40,18 +43,19 @@ def forecast(run: PathLike, table: Any, out: PathLike | None = None) -> dict[str
     """
     folder = RunFolder(run)
     runs.load_result(run)
-    card, tables = folder.card(), table if isinstance(table, list | tuple) else [table]
-    existing, planned = _both_cut(card, runs.stored_data(folder), tables)
-    theory, fit = card.theory, card.fit
+    recipe = runs.stored_recipe(folder, parts)
+    tables = table if isinstance(table, list | tuple) else [table]
+    existing, planned = _both_cut(recipe, runs.stored_data(folder), tables)
     with one_thread(), torch.no_grad():
         announce("Fitting the run's points")
-        before = points_result(existing, theory, fit)
+        before = points_result(recipe, existing)
         announce("Fitting them with the planned ones")
-        model = model_for(theory, fit, Dataset.combine([existing, planned]))
-        best = fit_points(model, before.points.dataset, is_scaled=True)
-        values = PointPrediction(model, planned).tangent(best.state).values.numpy()
-        together = Dataset.combine([best.dataset, _with_values(planned, values, theory.polarised)])
-        after = points_result(together, theory, fit, is_scaled=True)
+        prediction = recipe.prediction(Dataset.combine([existing, planned]))
+        best = fit_points(prediction, before.points.dataset, is_scaled=True)
+        values = PointView(prediction, planned).values(best.state).numpy()
+        predicted = _with_values(planned, values, recipe.partons.can_be_negative)
+        together = Dataset.combine([best.dataset, predicted])
+        after = points_result(recipe, together, is_scaled=True)
     content = {
         "before": _summary(before.result),
         "after": _summary(after.result),
@@ -63,18 +67,19 @@ def forecast(run: PathLike, table: Any, out: PathLike | None = None) -> dict[str
     return content
 
 
-def _both_cut(card: Card, uncut: Dataset, tables: Sequence[Any]) -> tuple[Dataset, Dataset]:
+def _both_cut(recipe: Recipe, uncut: Dataset, tables: Sequence[Any]) -> tuple[Dataset, Dataset]:
     """The run's points and the planned ones, each after the card's cuts."""
-    plan = analysis.as_card(card.changed(data={"sets": tables, "join": (), "ignore_sources": ()}))
-    new = uncut_data(plan.data, plan.theory)
+    card = recipe.card
+    plan = as_card(card.changed(data={"sets": tables, "join": (), "ignore_sources": ()}))
+    new = Recipe(plan).read()
     sources = tuple(replace(source, name=_PLANNED + source.name) for source in new.sources)
     origin = np.char.add(_PLANNED, new.origin)
     new = replace(new, origin=origin, sources=sources, experiment=np.full(len(new), ""))
     lenient = "where_known" if card.data.deuteron_uncertainty else False
     sets = (*card.data.sets, *plan.data.sets)
-    both = card.changed(data={"sets": sets, "deuteron_uncertainty": lenient})
-    existing = runs.cut(uncut, card)
-    chosen = runs.cut(Dataset.combine([uncut, new]), both)
+    both = recipe.changed(data={"sets": sets, "deuteron_uncertainty": lenient})
+    existing = recipe.cut(uncut)
+    chosen = both.cut(Dataset.combine([uncut, new]))
     if not (is_planned := np.isin(chosen.origin, origin)).any():
         raise InputError("forecast: no planned point passes the run's cuts; check x and Q2.")
     planned = chosen.points(is_planned)
@@ -84,9 +89,9 @@ def _both_cut(card: Card, uncut: Dataset, tables: Sequence[Any]) -> tuple[Datase
     return existing, replace(planned, notes=tuple(notes))
 
 
-def _with_values(planned: Dataset, values: np.ndarray, polarised: bool) -> Dataset:
+def _with_values(planned: Dataset, values: np.ndarray, is_signed: bool) -> Dataset:
     """The planned points at the predicted `values`, with their relative errors kept."""
-    if polarised:  # g1 crosses zero, and its errors do not follow its value
+    if is_signed:  # g1 crosses zero, and its errors do not follow its value
         scales = np.array([source.kind != "absolute" for source in planned.sources], dtype=bool)
         ratio = np.divide(values, planned.value, np.zeros_like(values), where=planned.value != 0)
         shifts = np.where(scales, ratio[:, None], 1) * planned.shifts

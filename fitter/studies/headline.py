@@ -4,7 +4,8 @@ import math
 from itertools import pairwise
 from typing import Any
 
-from fitter.studies.variations import ORDERS, SCALES, scales_at
+from fitter.model.nuisances.theory_shifts import SCALE_KNOB
+from fitter.studies.variations import ORDERS, scales_at
 
 RULE = (
     "Each knob gives its largest counted shift, and knobs add in quadrature: those of the data and "
@@ -38,10 +39,10 @@ def headline(
     experimental = fit["experimental_error"]
     scales = {
         "covariance": _theory_part(fit, four_loop),
-        "envelope": largest.get("theory", {}).get(SCALES),
+        "envelope": largest.get("theory", {}).get(SCALE_KNOB),
     }
     if "theory" in groups and scales["covariance"]:
-        largest["theory"][SCALES] = max(size or 0.0 for size in scales.values())
+        largest["theory"][SCALE_KNOB] = max(size or 0.0 for size in scales.values())
     if "theory" in groups and four_loop:
         largest["theory"]["four-loop splitting"] = four_loop
     errors = {
@@ -74,7 +75,7 @@ def by_order(
     for order in ORDERS:
         fits = [row for row in rows if row["name"] == f"theory.order = {order}" and row["values"]]
         refits = [
-            r for r in rows if r["knob"] == (SCALES if order == own_order else scales_at(order))
+            r for r in rows if r["knob"] == (SCALE_KNOB if order == own_order else scales_at(order))
         ]
         sound = [abs(r["shifts"]["alpha_s_mz"]) for r in refits if r["status"] == "ok"]
         if order == own_order:

@@ -13,21 +13,22 @@ from fitter import analysis, runs
 from fitter.base.errors import InputError, suggestion
 from fitter.base.parallel import Progress, Workers, cores_of, no_progress, one_thread
 from fitter.base.stages import announce
-from fitter.card.card import Card
+from fitter.card.parts import Parts
+from fitter.card.variation import Changes, Variation
 from fitter.datasets.dataset import Dataset
-from fitter.fit.at_points import fit_points
 from fitter.fit.budget import Influence
-from fitter.fit.measured import fewest_replicas
-from fitter.fit.pulling import chi2_by_experiment, experiments
-from fitter.fit.result import Result, faults_of, fitted_values, quantities
-from fitter.model.at_points import model_for
-from fitter.moments.windows import Window, choose_windows
+from fitter.fit.chi2_by_experiment import chi2_by_experiment, experiments
+from fitter.fit.gauss_newton import fit_points
+from fitter.fit.moment_sample import fewest_replicas
+from fitter.fit.result import Result, faults_of, fitted_values, own_nuisances, quantities
+from fitter.moments.windows import Window
 from fitter.networks.ensemble import Ensemble
+from fitter.recipe import Recipe
 from fitter.store.files import DamagedFileError
 from fitter.store.folder import PathLike, RunFolder
 from fitter.studies.headline import RULE, by_order, headline
 from fitter.studies.tasks import METHOD_VERSION, Analysis, Outcome, failure, run_all
-from fitter.studies.variations import GROUPS, Changes, Variation, fixed_knobs, variations
+from fitter.studies.variations import GROUPS, fixed_knobs, variations
 
 _NOT_TRUSTED = "The run itself is not trusted"
 
@@ -41,22 +42,22 @@ class Baseline(NamedTuple):
 
 @dataclass(frozen=True)
 class _Run:
-    card: Card
+    recipe: Recipe
     uncut: Dataset
     ensemble: Ensemble | None
 
     def task(self, variation: Variation) -> Analysis:
-        card = variation.card(self.card)
-        dataset = runs.cut(self.uncut, card)
+        recipe = replace(self.recipe, card=variation.card(self.recipe.card))
+        dataset = recipe.cut(self.uncut)
         if variation.without:
-            return Analysis(card, dataset.points(experiments(dataset) != variation.without))
-        retrains = any(analysis.needs_training(key, card) for key in card.differences(self.card))
-        is_reused = card.fit.method == "moments" and not retrains
-        return Analysis(card, dataset, self.ensemble if is_reused else None)
+            return Analysis(recipe, dataset.points(experiments(dataset) != variation.without))
+        retrains = recipe.needs_training(self.recipe.card)
+        is_reused = recipe.card.fit.method == "moments" and not retrains
+        return Analysis(recipe, dataset, self.ensemble if is_reused else None)
 
     def baseline(self, changes: Changes) -> Baseline:
         task = self.task(Variation("", "", "", changes))
-        fitted = analysis.fit(task.card, task.dataset(), task.ensemble)
+        fitted = analysis.fit(task.recipe, task.dataset(), task.ensemble)
         return Baseline(fitted.result, fitted.influence)
 
 
@@ -65,6 +66,7 @@ def study(
     *,
     only: Sequence[str] = (),
     force: bool = False,
+    parts: Parts | None = None,
     workers: Workers | None = None,
     progress: Progress = no_progress,
 ) -> dict[str, Any]:
@@ -72,7 +74,7 @@ def study(
 
     `only` picks from the groups "budget", "data", "method" and "theory". Groups that an earlier
     call finished stay in. A run that is not trusted is varied only with `force`; otherwise the
-    answer has no variations and says why.
+    answer has no variations and says why. `parts` are those of the run.
 
     >>> content = fitter.study("runs/mine", only=["budget"])
     >>> statistical = content["budget"]["alpha_s_mz"]["statistical"]
@@ -81,6 +83,7 @@ def study(
         if group not in GROUPS:
             raise InputError(f"--only: {group!r} is not a group; {suggestion(group, GROUPS)}")
     folder, result = RunFolder(run), runs.load_result(run)
+    recipe = runs.stored_recipe(folder, parts)
     if not (result.trusted or force):
         content = _content(result, [], []) | {"budget": _budget(result)}
         why = " ".join(faults_of(result))
@@ -98,8 +101,9 @@ def study(
         except DamagedFileError:
             earlier = []
         groups = [group for group in GROUPS if group in (*(only or GROUPS), *earlier)]
-        card, ensemble = folder.card(), runs.ensemble_if_any(folder)
-        stored = _Run(card, runs.stored_data(folder), ensemble)
+        card = recipe.card
+        ensemble = runs.ensemble_in(folder, recipe) if card.fit.method == "moments" else None
+        stored = _Run(recipe, runs.stored_data(folder), ensemble)
         influence = runs.load_influence(folder, result)
         # Results of format 1 lack what a study needs, so those alone are fitted again.
         announce("Preparing the variations")
@@ -116,7 +120,7 @@ def study(
             entries = quantities(central.result)
             errors = {name: entries[name]["monte_carlo_error"] for name in content["headline"]}
             content["monte_carlo_error"] = errors
-        if knobs := fixed_knobs(card, runs.cut(stored.uncut, card), groups):
+        if knobs := fixed_knobs(recipe, recipe.cut(stored.uncut), groups):
             content["problems"].append(
                 f"Not implemented for this card, and so in no error: {', '.join(knobs)}."
             )
@@ -152,11 +156,9 @@ def _rows(
     workers: Workers | None,
     progress: Progress,
 ) -> list[dict[str, Any]]:
-    card, ensemble = run.card, run.ensemble
-    windows: tuple[Window, ...] = ()
-    if ensemble:
-        windows = choose_windows(ensemble.coverage, card.moments, card.theory, card.fit.mode)
-    possible = variations(card, run.uncut, runs.cut(run.uncut, card), windows)
+    recipe, ensemble = run.recipe, run.ensemble
+    windows = recipe.windows(ensemble.coverage) if ensemble else ()
+    possible = variations(recipe, run.uncut, recipe.cut(run.uncut), windows)
     chosen = [variation for variation in possible if variation.group in groups]
     baselines, tasks, outcomes = {repr({}): central}, {}, {}
     for variation in chosen:
@@ -167,7 +169,7 @@ def _rows(
         except InputError as error:
             outcomes[variation.name] = failure(error)
     if "method" in groups and ensemble:
-        fewer = _fewer_replicas(ensemble, windows, central.influence)
+        fewer = _fewer_replicas(recipe, ensemble, windows, central.influence)
         chosen += [Variation("method", "replicas", name, counted=False) for name in fewer]
         tasks |= fewer
     outcomes |= run_all(tasks, folder.path / "study", workers, partial(progress, "Variations"))
@@ -180,13 +182,13 @@ def _rows(
 
 
 def _fewer_replicas(
-    ensemble: Ensemble, windows: tuple[Window, ...], baseline: Influence
+    recipe: Recipe, ensemble: Ensemble, windows: tuple[Window, ...], baseline: Influence
 ) -> dict[str, Analysis]:
     card = ensemble.card
     fewest = fewest_replicas(sum(window.count for window in windows), card.moments.covariance)
     return {
         f"first {count} replicas": Analysis(
-            card.changed(networks={"replicas": count}),
+            recipe.changed(networks={"replicas": count}),
             ensemble.dataset,
             ensemble.subset(np.arange(count)),
             baseline,
@@ -200,7 +202,7 @@ def _row(
     variation: Variation, outcome: Outcome, baseline: Result, has_other_replicas: bool
 ) -> dict[str, Any]:
     """`scatter` is the size of a shift by chance: from the data's errors, and from new replicas."""
-    central, values = quantities(baseline), outcome["values"]
+    central, values = quantities(baseline) | own_nuisances(baseline), outcome["values"]
     shifts = {
         name: variation.weight * (fit["value"] - central[name]["value"])
         for name, fit in values.items()
@@ -235,7 +237,6 @@ def _budget(result: Result) -> dict[str, Any]:
 
 
 def _pulling(run: _Run) -> dict[str, Any]:
-    dataset = runs.cut(run.uncut, run.card)
+    dataset = run.recipe.cut(run.uncut)
     with one_thread(), torch.no_grad():
-        model = model_for(run.card.theory, run.card.fit, dataset)
-        return chi2_by_experiment(fit_points(model, dataset))
+        return chi2_by_experiment(fit_points(run.recipe.prediction(dataset), dataset))

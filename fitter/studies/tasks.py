@@ -8,11 +8,11 @@ from typing import Any
 
 from fitter import analysis
 from fitter.base.parallel import Workers, spread
-from fitter.card.card import Card
 from fitter.datasets.dataset import Dataset
 from fitter.fit.budget import Influence
-from fitter.fit.result import faults_of, fitted_values
+from fitter.fit.result import Result, faults_of, fitted_values, own_nuisances
 from fitter.networks.ensemble import Ensemble
+from fitter.recipe import Recipe
 from fitter.store.digests import analysis_digest, digest
 from fitter.store.files import DamagedFileError, read_json, write_json
 
@@ -20,7 +20,7 @@ Outcome = dict[str, Any]
 
 # Raise this with any change that can move a fitted value, an error or a verdict by more than
 # another processor's rounding does. Outcomes of an earlier version are then made again.
-METHOD_VERSION = 2
+METHOD_VERSION = 3
 _GIGABYTES_PER_WORKER = 1.5  # in the world's study
 
 
@@ -32,7 +32,7 @@ class Analysis:
     With a `baseline`, the outcome says how far chance alone would put it from that fit.
     """
 
-    card: Card
+    recipe: Recipe
     data: Dataset | Callable[[], Dataset]
     ensemble: Ensemble | None = None
     baseline: Influence | None = None
@@ -42,7 +42,7 @@ class Analysis:
 
     @property
     def trains(self) -> bool:
-        return self.ensemble is None and self.card.fit.method == "moments"
+        return self.ensemble is None and self.recipe.card.fit.method == "moments"
 
 
 def analyse(task: Analysis) -> Outcome:
@@ -50,17 +50,17 @@ def analyse(task: Analysis) -> Outcome:
     try:
         dataset = task.dataset()
         if task.trains:
-            analysis.check_analysis(dataset, task.card, Workers(cores=1))
-            fitted = analysis.analyse(task.card, dataset, Workers(cores=1))
+            analysis.check_analysis(task.recipe, dataset, Workers(cores=1))
+            fitted = analysis.analyse(task.recipe, dataset, Workers(cores=1))
         else:
-            fitted = analysis.fit(task.card, dataset, task.ensemble)
+            fitted = analysis.fit(task.recipe, dataset, task.ensemble)
     except (ValueError, RuntimeError, ArithmeticError) as error:
         return failure(error)
     result = fitted.result
     outcome: Outcome = {
         "status": "ok" if result.trusted else "untrusted",
         "message": " ".join(faults_of(result)),
-        "values": fitted_values(result),
+        "values": fitted_values(result) | _own_values(result),
         "chi2": result.chi2,
         "ndof": result.ndof,
         "expected_chi2": result.expected_chi2,
@@ -75,12 +75,16 @@ def analyse(task: Analysis) -> Outcome:
     return outcome
 
 
+def _own_values(result: Result) -> dict[str, dict[str, float]]:
+    return {n: {k: e[k] for k in ("value", "error")} for n, e in own_nuisances(result).items()}
+
+
 def failure(error: Exception) -> Outcome:
     return {"status": "failed", "message": " ".join(str(error).split()), "values": {}}
 
 
 def _file_name(task: Analysis) -> str:
-    identity = analysis_digest(task.card, task.dataset().digest())
+    identity = analysis_digest(task.recipe.card, task.dataset().digest(), task.recipe.own.record)
     if METHOD_VERSION > 1:  # the names of version 1 do not hold it
         identity = digest({}, [identity, METHOD_VERSION])
     return f"{identity[:20]}.json"

@@ -8,7 +8,7 @@ import pytest
 
 import fitter
 
-EXPERIMENTS = Path(closure_hoppet.__file__).parent
+EXPERIMENTS = Path(closure_hoppet.__file__).parents[1]
 
 
 def noise_free(card, truth, folder):

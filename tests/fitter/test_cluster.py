@@ -1,7 +1,10 @@
 import os
 import signal
 import socket
+from importlib import import_module
+from pathlib import Path
 
+import own_parts
 import pytest
 import torch
 from distributed import LocalCluster
@@ -49,6 +52,25 @@ def test_a_study_runs_on_a_cluster(cluster, own_run):
         path.unlink()
     assert remote == fitter.study(own_run, only=["data"])
     assert all(row["status"] != "failed" for row in remote["variations"])
+
+
+def test_own_parts_travel_to_workers_that_lack_their_file(
+    cluster, small_card, tmp_path, monkeypatch
+):
+    (tmp_path / "only_here.py").write_text(Path(own_parts.__file__).read_text())
+    monkeypatch.syspath_prepend(tmp_path)
+    networks, moments = {"replicas": 20, "steps": 8}, {"covariance": "gauss_newton"}
+    card, parts = (
+        small_card.changed(networks=networks, moments=moments),
+        import_module("only_here").PARTS,
+    )
+    options = {"experiments": 0, "alpha_s": [0.118], "parts": parts}
+    workers = fitter.Workers(scheduler=cluster.scheduler_address)
+    remote = fitter.closure_test(card, tmp_path / "remote", workers=workers, **options)
+    assert remote == fitter.closure_test(card, tmp_path / "local", **options)
+    assert "ripple" in remote["noise_free"][0]["values"]
+    trained = [fitter.train(card, parts=parts, workers=w).weights for w in (workers, None)]
+    assert torch.equal(*trained)
 
 
 def test_an_unreachable_scheduler_is_refused_before_any_work(small_card, tmp_path):

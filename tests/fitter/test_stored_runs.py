@@ -13,7 +13,7 @@ from fitter.base import formats
 from fitter.card import settings
 from fitter.card.theory import theory_of
 from fitter.datasets.assemble import uncut_data
-from fitter.networks import architecture
+from fitter.model.partons.singlet import Singlet
 from fitter.store import files, upgrades
 from fitter.store.digests import analysis_digest, training_digest
 from fitter.store.files import read_arrays, write_arrays
@@ -122,8 +122,8 @@ def test_stored_weights_keep_their_own_input_scaling(old_run, own_run, monkeypat
 
     before, card = [values(old_run), values(own_run)], fitter.load_ensemble(old_run).card
     untouched = fitter.train(card.changed(networks={"replicas": 70}))
-    x, *others = architecture.FIXED_TARGET_INPUTS
-    monkeypatch.setattr(architecture, "FIXED_TARGET_INPUTS", (x._replace(width=0.3), *others))
+    x, *others = Singlet.network_inputs
+    monkeypatch.setattr(Singlet, "network_inputs", (x._replace(width=0.3), *others))
     assert [values(old_run), values(own_run)] == before
     grown = fitter.train(untouched.card, old_run)
     at = torch.tensor([0.3], dtype=torch.float64), torch.tensor([20.0], dtype=torch.float64)
@@ -159,12 +159,12 @@ def test_cached_outcomes_serve_only_the_method_that_made_them(old_run, monkeypat
 
 
 def test_data_that_would_now_be_read_differently_are_pointed_out(old_run, monkeypatch):
-    def corrected(settings, theory):
-        data = uncut_data(settings, theory)
+    def corrected(settings, predictable):
+        data = uncut_data(settings, predictable)
         return replace(data, uncorrelated=1.5 * data.uncorrelated)
 
     stored = fitter.load_result(old_run)
-    monkeypatch.setattr("fitter.runs.uncut_data", corrected)
+    monkeypatch.setattr("fitter.recipe.uncut_data", corrected)
     with pytest.warns(UserWarning, match="dataframe_1 would now be read differently"):
         assert fitter.load_result(old_run) == stored
     with pytest.warns(UserWarning, match="read differently"):

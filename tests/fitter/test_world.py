@@ -1,6 +1,7 @@
 """The world analysis, on an independent noise-free table and on the real data."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +14,17 @@ from numpy.testing import assert_allclose
 import fitter
 from fitter import Card, InputError
 from fitter.datasets.binning import panels
+from fitter.datasets.replicas import Purpose, fluctuations
+from fitter.datasets.target_mass import quadrature_rule
 from fitter.datasets.whitening import Whitener
+from fitter.fit.moments_fit import set_up
+from fitter.model.prediction import State
+from fitter.model.structure_functions import F_PROTON
+from fitter.networks.at_sites import points_jacobian
 from fitter.networks.ensemble import measurement_of, networks_of, noise_of
+from fitter.networks.moments import window_moments
+from fitter.networks.training import Trainer
+from fitter.recipe import Recipe
 
 ALPHA_S, GLUON = 0.118, 0.1536
 POINTS = Card(preset="world", fit={"method": "points"})
@@ -68,7 +78,8 @@ def test_the_moments_fit_returns_the_truth(run):
     assert 2000 < counts["in_windows"] <= counts["pass_cuts"] == beside["points"]
     parts = {k: v for k, v in result.error_budget["alpha_s_mz"].items() if k != "leading_sources"}
     assert min(parts.values()) > 0
-    assert np.linalg.norm(list(parts.values())) == pytest.approx(alpha_s["error"])
+    # Without noise the fit is linear enough that the parts add up to HESSE's error by themselves.
+    assert_allclose(list(result.details["budget_scale"].values()), 1, atol=0.05)
 
 
 def test_the_points_fit_returns_the_truth_with_its_higher_twist_and_momentum(table):
@@ -97,6 +108,92 @@ def test_moments_that_outrun_the_networks_are_not_trusted_and_the_remedy_helps(e
     assert mended.alpha_s_mz["value"] == pytest.approx(ALPHA_S, abs=0.0008)
 
 
+@pytest.fixture(scope="module")
+def given(ensemble):
+    with torch.no_grad():
+        return set_up(Recipe(ensemble.card), ensemble)
+
+
+def test_the_expected_chi2_is_the_mean_of_refits_to_noisy_data(run, ensemble, given):
+    noise = fluctuations(ensemble.dataset, 5, range(300), Purpose.PSEUDO_EXPERIMENT)
+    measured, problem = given.measured, given.measured.problem
+    chi2 = []
+    for target in measured.targets(measured.mean + torch.tensor(noise) @ given.to_data.T):
+        (point,) = problem.fit_each(target[None])
+        chi2.append((target - problem.design(point[0]) @ point[1:]).square().sum())
+    assert fitter.load_result(run).expected_chi2 == pytest.approx(np.mean(chi2), rel=0.1)
+
+
+def test_each_part_of_the_budget_is_the_scatter_from_its_own_noise(run, ensemble, given):
+    data, measured = ensemble.dataset, given.measured
+    budget, generator = fitter.load_result(run).error_budget["alpha_s_mz"], np.random.default_rng(0)
+    is_norm = np.array([source.kind == "normalisation" for source in data.sources])
+    for part, errors in (
+        ("statistical", np.diag(data.uncorrelated)),
+        ("systematic", data.shifts[:, ~is_norm]),
+        ("normalisation", data.shifts[:, is_norm]),
+    ):
+        noise = torch.tensor(generator.standard_normal((600, errors.shape[1])) @ errors.T)
+        refits = measured.problem.fit_each(
+            measured.targets(measured.mean + noise @ given.to_data.T)
+        )
+        assert refits[:, 0].std() == pytest.approx(budget[part], rel=0.12)
+
+
+def test_corrected_collider_factors_give_the_moments_of_networks_trained_with_them(ensemble, given):
+    """The networks are trained again on data whose factors have lost a third of FL and the Z."""
+    data = ensemble.dataset
+    wrong = replace(
+        data, factor=np.where(np.isnan(data.sqrt_s), data.factor, data.factor ** (2 / 3))
+    )
+    trainer = Trainer(wrong, networks_of(ensemble), ensemble.card.networks, False)
+    weights = torch.tensor(np.concatenate([trainer(chunk)["weights"] for chunk in (0, 1)])).double()
+    other = replace(ensemble, dataset=wrong, weights=weights, index=np.arange(20))
+    with torch.no_grad():
+        corrected = set_up(Recipe(ensemble.card), other).measured.mean
+    as_trained, measured = window_moments(other, given.measured.view.windows).mean, given.measured
+    before, after = (
+        ((mean - measured.mean) / measured.errors).square().sum()
+        for mean in (as_trained, corrected)
+    )
+    assert after < before / 4
+
+
+def test_the_factor_sources_are_the_scatter_of_the_factor_between_refits(ensemble, given):
+    data, fit = ensemble.dataset, given.points
+    problem, at_collider = fit.problem, ~np.isnan(data.sqrt_s)
+    noise = torch.tensor(np.random.default_rng(0).standard_normal((100, len(problem.target))))
+    factors = []
+    for point in problem.fit_each(problem.target + noise):
+        state = State(point[0], *point[1:].tensor_split([problem.model.size]))
+        factors.append(fit.view.values(state) / fit.view.tangent(state, only_f=True).values)
+    expected = (torch.stack(factors).std(0) * fit.only_f.values).numpy() / data.uncorrelated
+    sources = data.shifts[:, [name.startswith("collider factor") for name in data.source_names]]
+    found = np.linalg.norm(sources, axis=1) / data.uncorrelated
+    assert np.linalg.norm((found - expected)[at_collider]) < 0.3 * np.linalg.norm(
+        expected[at_collider]
+    )
+
+
+def test_the_worlds_table_has_the_slope_of_the_evolution_itself(given):
+    view, state = given.points.view, given.points.state
+    coefficients = view.model.coefficients(state.alpha_s) @ state.partons
+
+    def from_table(alpha_s):
+        parameters = torch.linalg.solve(view.model.coefficients(alpha_s), coefficients)
+        return view.tables.matrices(alpha_s)[F_PROTON] @ parameters
+
+    def evolved(alpha_s):
+        table, (x, q2) = view.model.structure_functions(alpha_s), (view.tables.x, view.tables.q2)
+        nodes, rule = quadrature_rule(x, q2)
+        return coefficients @ table("F2", nodes, q2, rule, z_exchange=False)
+
+    weights = torch.tensor(np.random.default_rng(0).uniform(size=len(view.tables.x)))
+    alpha_s = torch.tensor(0.1163, dtype=torch.float64, requires_grad=True)
+    slopes = [torch.autograd.grad(weights @ f(alpha_s), alpha_s)[0] for f in (from_table, evolved)]
+    assert_allclose(*slopes, rtol=1e-4)
+
+
 def test_paired_replicas_have_opposite_noise(ensemble):
     noise = noise_of(ensemble).pseudo_data(range(3, 8)) - ensemble.dataset.value
     assert_allclose(noise[1], -noise[2], atol=1e-12)
@@ -111,7 +208,7 @@ def test_the_jacobian_and_the_whitener_against_direct_ones(ensemble):
     moved = measurement.predict(networks, weights + step) - measurement.predict(
         networks, weights - step
     )
-    jacobian = measurement.jacobian(networks, weights)[0]
+    jacobian = points_jacobian(networks, measurement, weights)(weights)[0]
     assert_allclose(jacobian @ step.flatten(), moved[0] / 2, rtol=1e-5, atol=1e-13)
     covariance = np.diag(data.uncorrelated**2) + data.shifts @ data.shifts.T
     weighted, whiten = np.linalg.solve(covariance, jacobian.numpy()), Whitener(data)

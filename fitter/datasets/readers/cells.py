@@ -10,6 +10,7 @@ from fitter.base import limits
 from fitter.base.errors import InputError
 from fitter.datasets.catalogue import entries
 from fitter.datasets.dataset import LEAST_COLLIDER_ENERGY
+from fitter.datasets.observables import observables
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
 _UNITS = re.compile(r"[\[(].*|(?<=.)(/|_|in)?gev.*")
@@ -18,11 +19,6 @@ _TARGETS = {
     "d": ("d", "deuteron", "deuterium", "deut", "d2"),
     "n": ("n", "neutron"),
     "d/p": ("d/p", "deuteron/proton", "deut/p", "d/h", "d2/h2"),
-}
-_OBSERVABLES = {
-    "F2": ("f2", "f2p", "f2d", "f2n", "f2d/f2p", "f2ratio"),
-    "sigma_red": ("sigmared", "sigred", "sigr", "sigmar", "reducedx-section"),
-    "g1": ("g1", "g1p", "g1d", "g1n"),
 }
 # What else tables hold, by the `word` of its name.
 _OTHER_OBSERVABLES = {
@@ -107,7 +103,7 @@ def is_cross_section_ratio(text: str) -> bool:
 
 
 def known_observable(text: str) -> str | None:
-    return next((name for name, words in _OBSERVABLES.items() if word(text) in words), None)
+    return next((known.name for known in observables() if word(text) in known.words), None)
 
 
 def observable_named(text: str, where: str) -> str:
@@ -118,9 +114,10 @@ def observable_named(text: str, where: str) -> str:
         for pattern, cause in _OTHER_OBSERVABLES.items()
         if re.fullmatch(pattern, word(text[:200]))
     )
+    *names, last = dict.fromkeys(known.name for known in observables() if known.words)
     raise UnfittableError(
         f"{where}: the observable {text[:40]!r}{next(causes, '')} cannot be fitted; only inclusive "
-        "F2, sigma_red and g1 can, so correct it or remove these points."
+        f"{', '.join(names)} and {last} can, so correct it or remove these points."
     )
 
 

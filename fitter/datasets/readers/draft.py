@@ -149,7 +149,7 @@ class Draft:
         self._require_as_in_card("target", target, supplied_target)
         is_ratio = target == "d/p"
         self._require(
-            ~is_ratio | (observable != "g1"),
+            ~is_ratio | np.isin(observable, ("F2", "sigma_red")),
             "d/p",
             observable,
             "only a ratio of F2 or of cross sections can be fitted",

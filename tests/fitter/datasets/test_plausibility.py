@@ -9,8 +9,8 @@ from fitter.datasets import catalogue
 from fitter.datasets.known_f2 import expected_values, is_known
 from fitter.datasets.plausibility import slips, slips_against_fit
 from fitter.datasets.replicas import Purpose, fluctuations, rescaled
-from fitter.networks.architecture import Architecture
 from fitter.networks.training import first_fit
+from fitter.recipe import Recipe
 
 
 @pytest.fixture(scope="module")
@@ -97,7 +97,7 @@ def test_the_first_fit_shows_a_slip_and_passes_real_data():
     card = Card(data={"q2_min": 2.5, "w2_min": 4})
 
     def found(data):
-        smooth = first_fit(data, Architecture.of(card.networks, card.theory), card.networks, True)
+        smooth = first_fit(data, Recipe(card).architecture, card.networks, True)
         return slips_against_fit(data, smooth)
 
     data = load_data(card)

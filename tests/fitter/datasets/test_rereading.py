@@ -3,9 +3,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from fitter import Card, Dataset
-from fitter.datasets.assemble import uncut_data
 from fitter.datasets.dataset import Source
 from fitter.datasets.rereading import reading_changes
+from fitter.recipe import Recipe
 from fitter.store.folder import RunFolder
 
 
@@ -15,7 +15,7 @@ def test_the_user_is_told_which_stored_sets_now_read_differently(cases, tmp_path
     card = Card(data={"sets": [primed, other]})
 
     def reread():
-        return uncut_data(card.data, card.theory)
+        return Recipe(card).read()
 
     stored = Dataset.unpacked(*reread().packed())
     assert reading_changes(stored, reread) is None
@@ -37,7 +37,7 @@ def test_the_user_is_told_which_stored_sets_now_read_differently(cases, tmp_path
 def test_the_data_of_a_released_run_read_as_they_did():
     folder = RunFolder(Path(__file__).parents[2] / "stored" / "format-1")
     card, stored = folder.card(), Dataset.unpacked(*folder.data())
-    now = uncut_data(card.data, card.theory)
+    now = Recipe(card).read()
     assert reading_changes(stored, lambda: now) is None
     assert stored.set_names[0] in reading_changes(
         replace(stored, stat=2 * stored.stat), lambda: now

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
+from hoppet_truth import HoppetPartons
 from numpy.testing import assert_allclose
 
 import fitter
@@ -12,11 +13,15 @@ from fitter import analysis
 from fitter.fit.breakdown import by_window
 from fitter.fit.minimise import Chi2, minimise
 from fitter.fit.moments_fit import set_up
+from fitter.model.given_partons import GivenPartons
+from fitter.model.nuisances.base import unit_columns
+from fitter.model.point_view import PointView
+from fitter.model.prediction import Prediction
+from fitter.recipe import Recipe
 
 
 def measured_in(ensemble, **sections):
-    card = ensemble.card.changed(**sections)
-    return set_up(ensemble, card.theory, card.moments, card.fit).measured
+    return set_up(Recipe(ensemble.card.changed(**sections)), ensemble).measured
 
 
 @pytest.fixture(scope="module")
@@ -103,6 +108,55 @@ def test_autograd_gradient_matches_differences(small_ensemble):
     assert_allclose(chi2.gradient(point), differences, rtol=1e-5)
 
 
+def test_minuits_gradient_from_the_table_is_autograds_through_the_evolution(small_ensemble):
+    measured = measured_in(small_ensemble)
+    problem, count = measured.problem, measured.problem.size
+    direct = replace(problem, partons=lambda a: measured.whitener @ measured.view.exact_matrix(a))
+    for alpha_s in (0.105, 0.113, 0.127):
+        point = problem.best_point(torch.tensor(alpha_s, dtype=torch.float64))
+        point[-3:] *= 1.1
+        point.requires_grad_()
+        (expected,) = torch.autograd.grad(direct.residual(point).square().sum(), point)
+        from_table = Chi2(problem, list(range(count + 1))).gradient(point.detach().numpy())
+        assert_allclose(from_table, expected, rtol=1e-4, atol=1e-6 * expected.abs().max())
+
+
+def test_the_chi2_does_not_depend_on_the_order_of_the_points(small_card, small_card_file):
+    table = pd.read_csv(small_card_file.with_name("small.csv"))
+    generator = np.random.default_rng(0)
+    table["value"] += table["stat_u"] * generator.standard_normal(len(table))
+    first, *others = (
+        fitter.run(small_card.changed(data={"sets": [rows]}, fit={"method": "points"}))
+        for rows in (table, *(table.sample(frac=1, random_state=seed) for seed in (1, 2)))
+    )
+    assert first.chi2 > 200
+    for other in others:
+        assert other.chi2 == pytest.approx(first.chi2, abs=1e-5)
+        assert other.alpha_s_mz["value"] == pytest.approx(first.alpha_s_mz["value"], abs=1e-6)
+
+
+def test_the_scale_covariance_is_the_seven_point_one_of_hoppet():
+    """Three shifts and their mirror images, each with a weight of a third."""
+    card = fitter.Card(theory={"target_mass": False, "scale_covariance": True})
+    data = fitter.load_data(card)
+    data, partons = data.points((data.target == "p") & (data.serial % 9 == 0)), Recipe(card).partons
+    shapes = {"g": lambda x: 2 * (1 - x) ** 5, "u": lambda x: 5 * x**0.7 * (1 - x) ** 3}
+
+    def by_hoppet(mu_r, mu_f):
+        factors = {"renormalisation_factor": mu_r, "factorisation_factor": mu_f}
+        truth = HoppetPartons.from_mz(0.118, partons=shapes, q2_start=10.0, **factors)
+        return data.factor * truth.f2(data.x, data.q2)[0]
+
+    shifts = np.array([by_hoppet(*factors) for factors in ((2, 2), (2, 1), (1, 0.5))])
+    shifts -= by_hoppet(1, 1)
+    expected = sum(np.outer(shift, shift) for shift in (*shifts, *-shifts)) / 3
+    model = GivenPartons(partons, partons.model(data).domain, shapes, 10.0, 0.118)
+    prediction = Prediction(model, Recipe(card).prediction(data).blocks)
+    state = prediction.start(0.118)._replace(partons=torch.ones(1, dtype=torch.float64))
+    columns = unit_columns(PointView(prediction, data).tangent(state).columns, len(data))
+    assert_allclose(columns @ columns.T, expected, atol=2e-3 * expected.max())
+
+
 def test_errors_allow_for_few_replicas(small_ensemble):
     """For Gaussian replicas of a known model, the corrected errors and chi2 are right."""
     measured = measured_in(small_ensemble, fit={"mode": "gluon"})
@@ -150,7 +204,7 @@ def test_higher_twist_in_the_data_is_absorbed_by_the_nuisances(reference):
 
 def test_breakdown_finds_a_spoilt_window(small_ensemble):
     measured = measured_in(small_ensemble)
-    rows, replicas = measured.prediction.rows[2], measured.replicas.clone()
+    rows, replicas = measured.view.rows[2], measured.replicas.clone()
     replicas[:, rows.stop - 1] += 6 * replicas[:, rows.stop - 1].std()
     spoilt = replace(measured, replicas=replicas)
     minimum = minimise(spoilt.problem)
@@ -288,7 +342,7 @@ def test_a_slip_is_warned_of_before_the_run_and_in_its_result(small_card, small_
 @pytest.mark.parametrize("mode", ["both", "gluon"])
 def test_refits_from_the_grid_are_the_exact_minima(small_ensemble, mode):
     card = small_ensemble.card.changed(fit={"mode": mode})
-    problem = analysis.fit(card, small_ensemble.dataset, small_ensemble).solution.problem
+    problem = analysis.fit(Recipe(card), small_ensemble.dataset, small_ensemble).solution.problem
     noise = np.random.default_rng(0).standard_normal((5, len(problem.target)))
     targets = problem.target + torch.tensor(noise)
     for point, target in zip(problem.fit_each(targets), targets, strict=True):

@@ -7,23 +7,29 @@ from scipy.integrate import quad
 import fitter
 from fitter.datasets.replicas import Purpose, pulls
 from fitter.datasets.target_mass import two_point_rule
-from fitter.networks.architecture import Architecture
-from fitter.networks.arrays import TorchArrays, arrays_on
+from fitter.networks.at_sites import NetworksAtSites
 from fitter.networks.ensemble import outliers
-from fitter.networks.optimiser import Optimiser
+from fitter.networks.loss import Loss
+from fitter.networks.network import Network
+from fitter.networks.optimiser import minimise
+from fitter.networks.perceptron import built_in
 from fitter.networks.training import Trainer
+from fitter.recipe import Recipe
 from fitter.store.files import read_arrays
 
 
 def trainer_for(dataset, card):
-    return Trainer(
-        dataset, Architecture.of(card.networks, card.theory), card.networks, card.theory.target_mass
+    return Trainer(dataset, Recipe(card).architecture, card.networks, card.theory.target_mass)
+
+
+def minimised(trainer, values, draws, steps, **kind):
+    like = torch.empty(0, **kind)
+    loss = Loss(
+        NetworksAtSites(trainer.architecture, trainer.measurement, like), trainer.chi2, like
     )
-
-
-def optimiser_for(trainer, count, *where):
-    shared = trainer.architecture, trainer.measurement, trainer.chi2
-    return Optimiser(*shared, count, arrays_on(*where))
+    start = trainer.architecture.network.flat_start(draws)
+    given = (part.to(like) for part in (torch.tensor(trainer.chi2.targets(values)), draws, start))
+    return minimise(loss, *given, steps)
 
 
 @pytest.fixture(scope="module")
@@ -76,17 +82,16 @@ def test_no_correction_at_infinite_q2():
 
 
 def test_the_loss_is_the_full_chi2_of_the_returned_weights(trainer):
-    values, anchors = (
+    values, draws = (
         trainer.noise.pseudo_data(range(3)),
-        trainer.anchors(range(3), Purpose.WEIGHTS),
+        trainer.prior_draws(range(3), Purpose.WEIGHTS),
     )
 
     def reported_and_direct(steps):
-        optimiser = optimiser_for(trainer, 3, "cpu")
-        weights, losses = optimiser.minimise(trainer.chi2.targets(values), anchors, steps)
+        weights, losses = minimised(trainer, values, draws, steps)
         residual = values - trainer.measurement.predict(trainer.architecture, weights)
         chi2 = sum((part**2).sum(1) for part in pulls(trainer.dataset, residual))
-        return np.array([losses[:, -1], chi2 + (weights - anchors).square().sum((1, 2)).numpy()])
+        return np.array([losses[:, -1], chi2 + (weights - draws).square().sum((1, 2)).numpy()])
 
     # The optimiser leaves out a constant: the scatter of points that share a site.
     fall = reported_and_direct(8) - reported_and_direct(20)
@@ -95,14 +100,15 @@ def test_the_loss_is_the_full_chi2_of_the_returned_weights(trainer):
 
 
 def test_a_failing_replica_harms_no_other(trainer):
-    values, anchors = (
+    values, draws = (
         trainer.noise.pseudo_data(range(3)),
-        trainer.anchors(range(3), Purpose.WEIGHTS),
+        trainer.prior_draws(range(3), Purpose.WEIGHTS),
     )
-    sound, _ = trainer.fit(values, anchors)
+    # The size of a batch changes its rounding, so the comparison is in double precision.
+    sound, _ = minimised(trainer, values, draws, 15, dtype=torch.float64)
     values[1, 5] = np.nan
-    weights, _ = trainer.fit(values, anchors)
-    assert torch.equal(weights[[0, 2]], sound[[0, 2]])
+    weights, _ = minimised(trainer, values, draws, 15, dtype=torch.float64)
+    assert_allclose(weights[[0, 2]], sound[[0, 2]], atol=1e-8)
     chi2 = np.concatenate(
         [trainer.chi2_of(weights), np.full(20, trainer.chi2_of(sound).mean()) + np.arange(20)]
     )
@@ -129,51 +135,43 @@ def test_stored_chi2_and_pseudo_data_belong_to_the_stored_weights(small_run, sma
 
 def test_every_tensor_of_a_step_follows_the_device(trainer, monkeypatch):
     """On the meta device, any tensor left on the CPU makes an operation fail."""
-    losses = iter([[2.0, 2.0], [1.0, 3.0], [1.0, 2.0], [0.5, 3.0], [0.5, 2.0], [0.0]])
-    devices = []
-
-    def on_host(_, values):
-        devices.append(values.device.type)
-        return np.array(next(losses))
-
-    monkeypatch.setattr(TorchArrays, "on_host", on_host)
-    targets = trainer.chi2.targets(trainer.noise.pseudo_data(range(2)))
-    optimiser_for(trainer, 2, "meta").minimise(
-        targets, trainer.anchors(range(2), Purpose.WEIGHTS), 2
+    # Meta tensors hold no values, so the second replica stands for those that have moved.
+    monkeypatch.setattr(
+        torch.Tensor, "nonzero", lambda flags: flags.new_ones(1, 1, dtype=torch.long)
     )
-    assert devices == ["meta"] * 6
+    values, draws = (
+        trainer.noise.pseudo_data(range(2)),
+        trainer.prior_draws(range(2), Purpose.WEIGHTS),
+    )
+    weights, losses = minimised(trainer, values, draws, 3, device="meta")
+    assert (weights.device.type, losses.shape) == ("meta", (2, 4))
 
 
-def textbook_steps(trainer, values, anchor, steps):
-    """The same method with a dense covariance, plain derivatives, and nothing kept."""
+def textbook_steps(trainer, values, draw, steps):
+    """The same method with a dense covariance, plain differences, and nothing kept."""
     data, measurement = trainer.dataset, trainer.measurement
     covariance = np.diag(data.uncorrelated**2) + data.shifts @ data.shifts.T
-    inverse, shape, anchor = np.linalg.inv(covariance), anchor.shape, anchor.numpy()
+    inverse, shape, draw = np.linalg.inv(covariance), draw.shape, draw.numpy()
 
     def predict(weights):
-        return measurement.predict(trainer.architecture, torch.tensor(weights).view(1, *shape))[0]
-
-    def bend_along(weights, step):
-        """Only the networks' own curvature counts, and not that of a ratio."""
-        three = torch.tensor(weights + 1e-3 * np.outer([-1, 0, 1], step)).view(3, *shape)
-        before, here, after = trainer.architecture(three, *measurement.flat_nodes())
-        bent = measurement.measure(before + after - here)
-        return (bent - measurement.measure(here)) / 1e-6
+        return measurement.predict(trainer.architecture, torch.tensor(weights).view(-1, *shape))
 
     def loss(weights):
-        missed = predict(weights) - values
-        return missed @ inverse @ missed + np.sum((weights - anchor.ravel()) ** 2)
+        missed = predict(weights)[0] - values
+        return missed @ inverse @ missed + np.sum((weights - draw.ravel()) ** 2)
 
-    weights, damping, refused = anchor.copy(), 100.0, 0
-    weights[:, trainer.architecture.first_layer_size :], weights[0, -1] = 0, 1
-    weights = weights.ravel()
+    weights, damping, refused = draw.copy(), 100.0, 0
+    weights[:, -11:], weights[0, -1] = 0, 1
+    weights, nudges = weights.ravel(), 1e-5 * np.eye(draw.size)
     for _ in range(steps):
-        (j,) = measurement.jacobian(trainer.architecture, torch.tensor(weights).view(1, *shape))
-        j, here = j.numpy(), predict(weights)
+        j, here = (
+            (predict(weights + nudges) - predict(weights - nudges)).T / 2e-5,
+            predict(weights)[0],
+        )
         jitter = 2e-6 * np.sum((j / data.uncorrelated[:, None]) ** 2, 0)
         matrix = j.T @ inverse @ j + np.diag(1 + damping + jitter)
-        step = -np.linalg.solve(matrix, j.T @ inverse @ (here - values) + weights - anchor.ravel())
-        bend = bend_along(weights, step)
+        step = -np.linalg.solve(matrix, j.T @ inverse @ (here - values) + weights - draw.ravel())
+        bend = 200 * (predict(weights + 0.1 * step)[0] - here - 0.1 * j @ step)
         trial = weights + step - np.linalg.solve(matrix, j.T @ inverse @ bend) / 2
         if loss(trial) < loss(weights):
             weights, damping = trial, max(0.3 * damping, 0.1)
@@ -182,16 +180,38 @@ def textbook_steps(trainer, values, anchor, steps):
     return weights.reshape(shape), refused
 
 
-@pytest.mark.parametrize("device", ["cpu", "cpu:0"], ids=["NumPy", "PyTorch"])
-def test_the_steps_are_those_of_the_textbook(trainer, device):
+def test_the_steps_are_those_of_the_textbook(trainer):
     values = trainer.noise.pseudo_data(range(2))
-    anchors = trainer.anchors(range(2), Purpose.WEIGHTS)
-    optimiser = optimiser_for(trainer, 2, device, "float64")
-    weights, _ = optimiser.minimise(trainer.chi2.targets(values), anchors, 10)
-    for own, row, anchor in zip(weights, values, anchors, strict=True):
-        expected, refused = textbook_steps(trainer, row, anchor, 10)
+    draws = trainer.prior_draws(range(2), Purpose.WEIGHTS)
+    weights, _ = minimised(trainer, values, draws, 10, dtype=torch.float64)
+    for own, row, draw in zip(weights, values, draws, strict=True):
+        expected, refused = textbook_steps(trainer, row, draw, 10)
         assert refused > 1
         assert_allclose(own, expected, atol=1e-4)
+
+
+@pytest.mark.parametrize(("layers", "activation"), [(1, "tanh"), (2, "gelu")])
+def test_the_built_in_shortcuts_agree_with_torch_func(layers, activation):
+    network, generator = built_in(7, 1.3, layers, activation), torch.Generator().manual_seed(0)
+    weights, inputs, factors = (
+        torch.randn(shape, generator=generator, dtype=torch.float64)
+        for shape in ((3, network.size), (2, 9, 3), (3, 2, 9))
+    )
+    assert_allclose(network(weights, inputs[0]), Network.__call__(network, weights, inputs[0]))
+    by_autograd = Network.jacobian(network, weights, inputs, factors)
+    assert_allclose(network.jacobian(weights, inputs, factors), by_autograd, atol=1e-12)
+
+
+def test_another_architecture_from_the_card_closes_and_is_stored(small_card, tmp_path):
+    networks = {"layers": 2, "activation": "silu", "hidden": 5, "replicas": 20, "steps": 40}
+    card = small_card.changed(networks=networks, moments={"covariance": "gauss_newton"})
+    trained = fitter.train(card, tmp_path)
+    assert trained.weights.shape[1:] == (2, 4 * 5 + 6 * 5 + 6)
+    assert fitter.load_ensemble(tmp_path).f2(0.3, 20).equals(trained.f2(0.3, 20))
+    alpha_s = fitter.extract(trained).alpha_s_mz
+    assert alpha_s["value"] == pytest.approx(0.118, abs=0.5 * alpha_s["error"])
+    with pytest.raises(fitter.InputError, match="at most 2000 can be trained"):
+        fitter.train(card.changed(networks={"hidden": 64}))
 
 
 def test_the_callers_torch_settings_are_left_alone(small_card):

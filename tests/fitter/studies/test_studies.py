@@ -11,11 +11,13 @@ from numpy.testing import assert_allclose
 
 import fitter
 from evolution import Theory, structure_functions
+from fitter.model.nuisances.theory_shifts import SCALE_KNOB
+from fitter.recipe import Recipe
 from fitter.studies import tasks
 from fitter.studies.closure_test import summarise
 from fitter.studies.headline import headline
-from fitter.studies.truth import STARTING_Q2, built_in_shapes
-from fitter.studies.variations import SCALES, fixed_knobs
+from fitter.studies.singlet_truths import STARTING_Q2, built_in_shapes
+from fitter.studies.variations import fixed_knobs
 
 
 def test_small_noisy_closure_against_hoppet(small_card, tmp_path):
@@ -68,7 +70,7 @@ def test_closure_resumes_and_keeps_its_truth(small_card, tmp_path, monkeypatch):
 
 def test_truth_from_a_users_partons_or_data(small_card, small_card_file, small_run, tmp_path):
     x = torch.logspace(-2, -0.002, 150, dtype=torch.float64)
-    columns = {name: shape(x) for name, shape in built_in_shapes("hard", False).items()}
+    columns = {name: shape(x) for name, shape in built_in_shapes("hard", "F2").items()}
     pd.DataFrame({"x": x, "Q2": STARTING_Q2} | columns).to_csv(
         tmp_path / "partons.csv", index=False
     )
@@ -169,15 +171,15 @@ def test_an_untrusted_run_is_not_varied(small_run, small_card, tmp_path):
 
 def test_the_four_loop_spread_is_not_swallowed_by_the_scales():
     fit = {"value": 0.118, "experimental_error": 0.002, "error": math.hypot(0.002, 0.001, 0.003)}
-    row = {"group": "theory", "knob": SCALES, "counted": True, "status": "ok"}
+    row = {"group": "theory", "knob": SCALE_KNOB, "counted": True, "status": "ok"}
     found = headline("a", fit, [row | {"shifts": {"a": 0.004}}], ["theory"], four_loop=0.003)
     assert (found["scales"]["covariance"], found["theory"]) == pytest.approx((0.001, 0.005))
 
 
 def test_a_knob_without_an_alternative_is_named(small_card):
     data, card = fitter.load_data(small_card), small_card.changed(theory={"scheme": "dis"})
-    assert fixed_knobs(small_card, data, ["theory"]) == []
-    assert "flavour scheme" in fixed_knobs(card, data, ["theory"])
+    assert fixed_knobs(Recipe(small_card), data, ["theory"]) == []
+    assert "flavour scheme" in fixed_knobs(Recipe(card), data, ["theory"])
 
 
 @pytest.mark.parametrize(("envelope", "counted"), [(0.001, 0.003), (0.006, 0.006)])
@@ -192,7 +194,7 @@ def test_scales_count_once_with_the_larger_estimate(envelope, counted):
         }
 
     rows = [
-        row("theory", SCALES, -envelope),
+        row("theory", SCALE_KNOB, -envelope),
         row("theory", "mass", 0.002),
         row("data", "cut", 0.001),
     ]

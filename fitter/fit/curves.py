@@ -1,0 +1,137 @@
+"""The fitted theory as curves, stored with a run so that its report needs no fit."""
+
+import operator
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from fitter.base.parallel import in_order
+from fitter.datasets.binning import panels, structure_function_at
+from fitter.datasets.coverage import Coverage
+from fitter.datasets.replicas import pulls
+from fitter.fit.gauss_newton import PointsFit
+from fitter.fit.solution import Fitted, Solution
+from fitter.model.moment_view import WindowRule
+from fitter.model.point_view import PointView
+from fitter.moments.windows import Window
+from fitter.networks.ensemble import Ensemble
+from fitter.networks.moments import window_moments
+
+_ALONG_Q2 = 10
+_ALONG_X0 = 10
+_RANGES = (1e-4, 1e-3, 0.01, 0.05, 0.15, 0.3, 0.5, 0.7)  # edges in x of the drawn integrals
+_HIGHEST_X0 = 0.5  # above it, little gluon is left to measure
+
+
+def _structure_function(fit: PointsFit, ensemble: Ensemble | None) -> dict[str, Any]:
+    """The points fit's structure function along each bin of x, and each point beside it.
+
+    A point's `pull` is that after the shifts of the sources, and `at_bin` is the structure
+    function at its own Q2 and the x of its bin.
+    """
+    dataset, model = fit.dataset, fit.view.model
+    x, target, lines = dataset.x.copy(), dataset.target, []
+    for panel in panels(dataset):
+        x[panel.rows] = panel.bin_x
+        for centre in np.unique(panel.bin_x).tolist():
+            q2 = dataset.q2[panel.rows][panel.bin_x == centre]
+            ends = np.clip([q2.min() / 1.1, q2.max() * 1.1], *model.domain[1:])
+            grid = np.geomspace(ends[0], ends[1], _ALONG_Q2).tolist()
+            lines += [(panel.name, panel.target, centre, scale) for scale in grid]
+    names, line_target, line_x, line_q2 = map(np.array, zip(*lines, strict=True))
+    wanted = structure_function_at(
+        np.concatenate([x, line_x]),
+        np.concatenate([dataset.q2, line_q2]),
+        np.concatenate([target, line_target]),
+        model.partons.observable,
+    )
+    values = PointView(fit.view.prediction, wanted).values(fit.state).tolist()
+    band = {}
+    if ensemble:
+        mean, spread = ensemble.predict(wanted.points(np.arange(len(dataset), len(wanted))))
+        band = {"networks": mean.tolist(), "error": spread.tolist()}
+    theory = fit.tangent.values.numpy()
+    return {
+        "points": {
+            "theory": theory.tolist(),
+            "pull": pulls(dataset, dataset.value - theory)[0].tolist(),
+            "at_bin": values[: len(dataset)],
+        },
+        "lines": {
+            "panel": names.tolist(),
+            "x": line_x.tolist(),
+            "q2": line_q2.tolist(),
+            "value": values[len(dataset) :],
+            **band,
+        },
+    }
+
+
+def _gluon(solution: Solution, coverage: Coverage) -> list[dict[str, Any]]:
+    """The fit's MSbar gluon moments against x0 and against Q2, where the data reach x0."""
+    model = solution.problem.model
+    if not model.gluon_names:
+        return []
+    fit = model.fit
+
+    def lowest_x(q2: float) -> float:
+        windows = (coverage.window(name, q2) for name in ("proton", "isoscalar"))
+        return max(
+            min((window[0] for window in windows if window), default=1.0), model.domain.x_min
+        )
+
+    def entries(against: str, x0: float, scales: list[float]) -> list[dict[str, Any]]:
+        def rows(alpha_s: Tensor) -> Tensor:
+            q2 = torch.tensor(scales, dtype=torch.float64)
+            return model.evolved_moments(alpha_s, "msbar", fit.orders, x0, q2)["gluon"].mT.flatten(
+                1, 2
+            )
+
+        found = solution.reported.of_coefficients(rows)
+        places = ({"n": n, "x0": x0, "q2": q2} for q2 in scales for n in fit.orders)
+        return [
+            {"against": against} | place | {"value": entry["value"], "error": entry["error"]}
+            for place, entry in zip(places, found, strict=True)
+        ]
+
+    low = min(lowest_x(fit.q2), fit.x0)
+    starts = np.geomspace(low, max(_HIGHEST_X0, fit.x0), _ALONG_X0)
+    curves = [
+        row for x0 in sorted({*starts.tolist(), fit.x0}) for row in entries("x0", x0, [fit.q2])
+    ]
+    reached = [q2 for name in ("proton", "isoscalar") for q2 in coverage.widths(name)]
+    if reached := [q2 for q2 in reached if lowest_x(q2) <= fit.x0]:
+        curves += entries(
+            "q2", fit.x0, np.geomspace(min(reached), max(reached), _ALONG_Q2).tolist()
+        )
+    return curves
+
+
+def _evolution(fitted: Fitted, ensemble: Ensemble) -> list[dict[str, Any]]:
+    """Integrals of F over fixed ranges of x, at each scale whose window holds the range."""
+    windows = [
+        Window(window["channel"], window["q2"], x0, x1, count=1, lowest=2)
+        for window in fitted.result.chi2_breakdown["windows"]
+        for x0, x1 in pairwise(_RANGES)
+        if window["x0"] <= x0 and x1 <= window["x1"]
+    ]
+    if not windows:
+        return []
+    theory = WindowRule(windows).values(fitted.points.view.prediction, fitted.points.state)
+    table = window_moments(ensemble, windows).table().assign(fitted=theory.numpy())
+    columns = ["channel", "x0", "x1", "q2", "measured", "error", "fitted"]
+    return table.rename(columns={"value": "measured"})[columns].to_dict("records")  # type: ignore[return-value]
+
+
+def curves_of(fitted: Fitted, ensemble: Ensemble | None, cores: int | None) -> dict[str, Any]:
+    parts: list[Callable[[], dict[str, Any]]] = [
+        lambda: _structure_function(fitted.points, ensemble),
+        lambda: {"gluon": _gluon(fitted.solution, Coverage(fitted.points.dataset))},
+        lambda: {"evolution": _evolution(fitted, ensemble) if ensemble else []},
+    ]
+    with torch.no_grad():
+        return {k: v for part in in_order(operator.call, parts, cores) for k, v in part.items()}

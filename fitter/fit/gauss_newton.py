@@ -1,0 +1,195 @@
+"""The model against the measured points themselves, by the Gauss-Newton method."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from fitter.base.caching import cached_property, remembering
+from fitter.base.errors import InputError
+from fitter.card.theory import DEFAULT_ALPHA_S
+from fitter.datasets.dataset import Dataset, Source
+from fitter.datasets.observables import needs_qcd_factor
+from fitter.datasets.replicas import pulls, rescaled
+from fitter.datasets.whitening import Whitener
+from fitter.fit.minimise import curvature
+from fitter.fit.problem import Problem, least_squares
+from fitter.fit.quantities import Quantities
+from fitter.model.base import Model
+from fitter.model.point_view import PointView, Tangent
+from fitter.model.prediction import Prediction, State
+
+_MOST_STEPS = 60
+_LONGEST_STEP = 0.008  # in alpha_s
+_SETTLED = 1e-4  # the fall in chi2 that a further step promises
+_FACTOR_SOURCE = "collider factor "
+_FACTOR_SOURCES = 5
+
+
+def _as_point(state: State) -> Tensor:
+    return torch.cat([state.alpha_s[None], state.partons, state.nuisances])
+
+
+def _as_state(point: Tensor, model: Model) -> State:
+    return State(point[0], point[1 : 1 + model.size], point[1 + model.size :])
+
+
+def _problem(model: Model, tangent: Tangent, dataset: Dataset, whiten: Whitener) -> Problem:
+    """The fit near the tangent's state, with one row per point."""
+    data = (torch.tensor(dataset.value) - tangent.offset)[:, None]
+    parts = [data, *tangent.columns.values()]
+    data, *columns = whiten(torch.cat(parts, 1)).split([part.shape[1] for part in parts], 1)
+    blocks = dict(zip(tangent.columns, columns, strict=True))
+    partons = remembering(lambda alpha_s: whiten(tangent.partons(alpha_s)))
+
+    def of_partons(alpha_s: Tensor, parameters: Tensor) -> Tensor:
+        return whiten(tangent.partons(alpha_s) @ parameters[:, None])[:, 0]
+
+    return Problem(model, partons, blocks, data[:, 0], len(dataset), of_partons=of_partons)
+
+
+def _descend(
+    view: PointView, dataset: Dataset, whiten: Whitener, state: State, steps: int
+) -> tuple[State, bool]:
+    """The state after at most so many steps, and whether it has settled."""
+    model = view.model
+    low, high = model.range
+    trust, last_step = 1.0, 0.0
+    for _ in range(steps):
+        problem = _problem(model, view.tangent(state), dataset, whiten)
+        point, alpha_s = _as_point(state), state.alpha_s
+        if not state.partons.any() or model.is_fixed:
+            best = problem.best_point(alpha_s)
+            fall = (problem.design(alpha_s) @ (best - point)[1:]).square().sum()
+        else:
+            jacobian = problem.jacobian(point)
+            change, _ = least_squares(jacobian, problem.residual(point))
+            # Where the data hardly fix alpha_s, full steps can swing about the minimum for ever.
+            if change[0] * last_step < -0.25 * last_step**2:
+                trust *= 0.5
+            elif change[0] * last_step > 0:
+                trust = min(1.5 * trust, 1.0)
+            step = (trust * change[0]).clamp(-_LONGEST_STEP, _LONGEST_STEP)
+            best = problem.best_point((alpha_s + step).clamp(low, high))
+            last_step = (best[0] - alpha_s).item()
+            fall = (jacobian @ (best - point)).square().sum() / trust**2
+        if not best.isfinite().all():
+            raise InputError("data: no partons fit these values; check their units and errors.")
+        state = _as_state(best, model)
+        if fall < _SETTLED:
+            return state, True
+    return state, False
+
+
+@dataclass(frozen=True, eq=False)
+class PointsFit:
+    """The best `state` for a `dataset` whose multiplicative errors are already scaled to t0."""
+
+    view: PointView
+    dataset: Dataset
+    whitener: Whitener
+    state: State
+    has_settled: bool
+
+    @cached_property
+    def tangent(self) -> Tangent:
+        return self.view.tangent(self.state)
+
+    @cached_property
+    def by_point(self) -> Problem:
+        return _problem(self.view.model, self.tangent, self.dataset, self.whitener)
+
+    @cached_property
+    def problem(self) -> Problem:
+        """The same chi2 in far fewer rows: only as many as the model can tell apart."""
+        full, model = self.by_point, self.view.model
+        partons = full.partons(model.couplings()).movedim(0, 1)
+        parts = [partons.flatten(1), *full.columns.values(), full.data[:, None]]
+        triangle = torch.linalg.qr(torch.cat(parts, 1), mode="r").R
+        own, *columns, data = triangle.split([part.shape[1] for part in parts], 1)
+        at_couplings = own.unflatten(1, partons.shape[1:]).movedim(1, 0)
+        blocks = dict(zip(full.columns, columns, strict=True))
+        return Problem(model, model.through(at_couplings), blocks, data[:, 0], len(self.dataset))
+
+    @cached_property
+    def reported(self) -> Quantities:
+        point = _as_point(self.state)
+        return Quantities(self.by_point, point, curvature(self.by_point, point).covariance)
+
+    @cached_property
+    def only_f(self) -> Tangent:
+        """With F in place of each observable that needs further functions."""
+        return self.view.tangent(self.state, only_f=True)
+
+    def summary(self) -> dict[str, Any]:
+        """A set's chi2 is that after the shifts of the sources, whose own chi2 is listed apart."""
+        dataset, problem = self.dataset, self.by_point
+        points, sources = pulls(dataset, dataset.value - self.tangent.values.numpy())
+        residual = problem.residual(self.reported.point)
+        priors = residual[len(dataset) :].square().sum().item()
+        # A prior that is wider than the truth adds less than its degree of freedom.
+        absorbed = problem.reached(self.reported.point)[: len(dataset)].square().sum().item()
+        return {
+            "alpha_s_mz": self.reported.alpha_s,
+            "gluon_moments": self.reported.gluon,
+            "chi2": residual.square().sum().item(),
+            "points": len(dataset),
+            "expected_chi2": max(len(dataset) - absorbed + priors, 1.0),
+            "sets": [
+                {"name": name, "points": int(here.sum()), "chi2": float(np.sum(points[here] ** 2))}
+                for name in dataset.set_names
+                for here in [dataset.origin == name]
+            ],
+            "chi2_of_sources": float(np.sum(sources**2)),
+            "chi2_of_priors": priors,
+            "source_pulls": dict(zip(dataset.source_names, sources.tolist(), strict=True)),
+        }
+
+
+def fit_points(prediction: Prediction, dataset: Dataset, *, is_scaled: bool = False) -> PointsFit:
+    """Unless the errors are scaled to t0 already, t0 is this fit's own prediction."""
+    dataset = dataset.keep_sources([not n.startswith(_FACTOR_SOURCE) for n in dataset.source_names])
+    view, model = PointView(prediction, dataset), prediction.model
+    state, scaled = prediction.start(float(np.clip(DEFAULT_ALPHA_S, *model.range))), dataset
+    for steps in () if is_scaled else (2, 4):
+        state, _ = _descend(view, scaled, Whitener(scaled), state, steps)
+        scaled = rescaled(dataset, view.values(state).numpy())
+    given = view, scaled, Whitener(scaled)
+    return PointsFit(*given, *_descend(*given, state, _MOST_STEPS))
+
+
+def for_networks(fit: PointsFit) -> Dataset:
+    """The data as measurements of photon-exchange F2.
+
+    A collider point's factor sigma_red / F2 comes from the fit, as experiments take it from their
+    own QCD fits. The leading directions of its uncertainty become correlated sources.
+    """
+    dataset, at_collider = fit.dataset, needs_qcd_factor(fit.dataset)
+    if not at_collider.any():
+        return dataset
+    whole, photon = fit.tangent, fit.only_f
+    factor = whole.values / photon.values
+    if not (factor[at_collider] > 0).all():
+        raise InputError(
+            "data: the points fit gives a cross section of the wrong sign, so networks "
+            'cannot be trained; look at that fit with fit.method = "points".'
+        )
+
+    def slopes(tangent: Tangent) -> Tensor:
+        problem = Problem(fit.view.model, tangent.partons, tangent.columns, factor, 0)
+        return problem.jacobian(fit.reported.point)[: len(dataset)]
+
+    sigma = torch.tensor(dataset.uncorrelated)[:, None]
+    change = (slopes(whole) - factor[:, None] * slopes(photon)) / sigma
+    # The covariance of the parameters is (R^T R)^-1, so R^-1 holds independent unit shifts.
+    triangle = torch.linalg.qr(fit.by_point.jacobian(fit.reported.point), mode="r").R
+    shifts = torch.linalg.solve_triangular(triangle, change, upper=True, left=False)
+    directions, sizes, _ = torch.linalg.svd(shifts[at_collider], full_matrices=False)
+    dataset = replace(dataset, factor=np.where(at_collider, factor.numpy(), dataset.factor))
+    for k, leading in enumerate((directions * sizes).T[:_FACTOR_SOURCES]):
+        shift = np.zeros(len(dataset))
+        shift[at_collider] = leading * leading.sum().sign() * sigma[at_collider, 0]
+        dataset = dataset.with_source(Source(f"{_FACTOR_SOURCE}{k + 1}"), shift)
+    return dataset

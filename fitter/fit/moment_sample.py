@@ -1,0 +1,173 @@
+"""The replicas' moments with their covariance, as a least-squares problem."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from fitter.base.caching import cached_property
+from fitter.base.errors import InputError
+from fitter.fit.problem import Problem, degrees_of_freedom, least_squares
+from fitter.model.moment_view import MomentView
+from fitter.model.nuisances.base import Block, Columns
+from fitter.networks.response import GROUPS, group_of
+
+_FOLDS = 10
+_SPARE = 15  # replicas beyond the number of moments, in the smallest sample covariance
+FEWEST_FOR_CURVATURE = 20
+
+
+class Interpolation(Block):
+    """What the networks miss, as an error of its own size."""
+
+    labels, budget = ("what the networks miss",), "networks"
+
+
+INTERPOLATION = Interpolation("interpolation", 1.0)
+
+
+def fewest_replicas(moment_count: int, covariance: str) -> int:
+    if covariance == "gauss_newton":
+        return FEWEST_FOR_CURVATURE
+    return -(-(moment_count + _SPARE) * _FOLDS // (_FOLDS - 1))
+
+
+@dataclass(frozen=True, eq=False)
+class MomentSample:
+    """`replicas` has the moments of the replicas numbered `index`.
+
+    With `curvatures`, the sums by group of the Gauss-Newton covariances, those give the
+    covariance. Otherwise it is the replicas' own.
+    """
+
+    view: MomentView
+    columns: Columns
+    replicas: Tensor
+    index: np.ndarray
+    curvatures: Tensor | None = None
+    paired: bool = False
+
+    @cached_property
+    def mean(self) -> Tensor:
+        return self.replicas.mean(0)
+
+    @cached_property
+    def covariance_of_mean(self) -> Tensor:
+        """The Monte Carlo error of the `mean`."""
+        draws = self.replicas
+        if self.paired and len(first := np.flatnonzero(np.diff(self.index // 2) == 0)) > 1:
+            draws = (draws[first] + draws[first + 1]) / 2
+        return torch.cov(draws.T) / len(draws)
+
+    @cached_property
+    def covariance(self) -> Tensor:
+        if self.curvatures is None:
+            return torch.cov(self.replicas.T)
+        return self.curvatures.sum(0) / len(self.replicas) + self.covariance_of_mean
+
+    @cached_property
+    def errors(self) -> Tensor:
+        return self.covariance.diagonal().sqrt()
+
+    @cached_property
+    def correlation(self) -> Tensor:
+        return self.covariance / torch.outer(self.errors, self.errors)
+
+    @property
+    def _freedom(self) -> tuple[int, int]:
+        """That of the sample covariance, and that of the fit."""
+        return len(self.replicas) - 1, degrees_of_freedom(self.view.model, len(self.mean))
+
+    @property
+    def errordef(self) -> float:
+        """The rise in chi2 that marks one standard deviation.
+
+        A covariance from N replicas makes the fit scatter more than its Hessian says (Dodelson
+        and Schneider, Phys. Rev. D88 (2013) 063537). This factor is exact for a linear model.
+        """
+        sample, fit = self._freedom
+        return (sample - 1) / (sample - fit) if self.curvatures is None else 1.0
+
+    @cached_property
+    def whitener(self) -> Tensor:
+        """W with W^T W the inverse covariance. Nothing is regularised.
+
+        A sample covariance is freed of its bias by the factor of Hartlap, Simon and Schneider,
+        A&A 464 (2007) 399, for the directions that the fit cannot absorb.
+        """
+        lower, failed_at = torch.linalg.cholesky_ex(self.correlation)
+        if failed_at or not torch.isfinite(lower).all():
+            names = [
+                f"{window.channel} moment {k} at {window.q2:g} GeV2"
+                for window in self.view.windows
+                for k in range(window.count)
+            ]
+            raise InputError(
+                f"moments: their covariance is singular at the {names[max(int(failed_at) - 1, 0)]}"
+                "; use fewer moments.scales or moments.per_window."
+            )
+        sample, fit = self._freedom
+        unbiased = (sample - fit - 1) / sample if self.curvatures is None else 1.0
+        scale = torch.diag(unbiased**0.5 / self.errors)
+        return torch.linalg.solve_triangular(lower, scale, upper=False)
+
+    @cached_property
+    def problem(self) -> Problem:
+        whitener, matrix = self.whitener, self.view.matrix
+        return Problem(
+            self.view.model,
+            lambda alpha_s: whitener @ matrix(alpha_s),
+            {block: whitener @ own for block, own in self.columns.items()},
+            whitener @ self.mean,
+            len(self.mean),
+            self.errordef,
+        )
+
+    def targets(self, moments: Tensor, prior_draws: Tensor | float = 0.0) -> Tensor:
+        """The problem's target for other rows of moments, with its priors' centres redrawn."""
+        centres = (self.problem.prior_centres + prior_draws).expand(len(moments), -1)
+        return torch.cat([moments @ self.whitener.T, centres], 1)
+
+    def _subset(self, rows: np.ndarray) -> "MomentSample":
+        return replace(self, replicas=self.replicas[rows], index=self.index[rows])
+
+    def refits(self, prior_draws: Tensor) -> Tensor:
+        """Each replica's own point: a second estimate of the errors, without the Hessian.
+
+        A sample covariance is taken from other replicas. With its own included, the spread would
+        match the Hessian by construction, and confirm nothing.
+        """
+        if self.curvatures is not None:
+            return self.problem.fit_each(self.targets(self.replicas, prior_draws))
+        count = len(self.replicas)
+        points = self.replicas.new_empty(count, 1 + self.problem.size)
+        for fold in range(_FOLDS):
+            held_out = np.arange(count) % _FOLDS == fold
+            others = self._subset(~held_out)
+            targets = others.targets(self.replicas[held_out], prior_draws[held_out])
+            points[held_out] = others.problem.fit_each(targets)
+        return points
+
+    def _without_group(self, group: int) -> "MomentSample":
+        others = self._subset(group_of(self.index) != group)
+        if self.curvatures is not None:
+            others = replace(others, curvatures=self.curvatures[torch.arange(GROUPS) != group])
+        if INTERPOLATION in self.columns:  # it is taken from the mean, and so shares its noise
+            missed = self.columns[INTERPOLATION] + (others.mean - self.mean)[:, None]
+            others = replace(others, columns=self.columns | {INTERPOLATION: missed})
+        return others
+
+    def monte_carlo_errors(self, point: Tensor, slopes: Tensor) -> Tensor:
+        """How far quantities with these `slopes` would scatter between seeds, by the jackknife.
+
+        Each of the G groups of replicas is left out in turn, and the fit takes one Gauss-Newton
+        step from the `point`. The variance is G - 1 times that of those steps (Efron and Stein,
+        Ann. Statist. 9 (1981) 586).
+        """
+        steps = []
+        for group in np.unique(group_of(self.index)).tolist():
+            problem = self._without_group(group).problem
+            step = least_squares(problem.jacobian(point), problem.residual(point))[0]
+            steps.append(step @ slopes[int(problem.model.is_fixed) :])
+        return ((len(steps) - 1) * torch.stack(steps).var(0, correction=0)).sqrt()

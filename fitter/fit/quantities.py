@@ -1,0 +1,155 @@
+"""What a fit reports at its minimum, with errors from the full covariance."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from fitter.base.caching import cached_property
+from fitter.fit.problem import Problem, small_step
+from fitter.model.base import InAlphaS
+from fitter.model.nuisances.higher_twist import TWIST
+
+Entry = dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Quantities:
+    """`refits` are the points of any replicas, whose spread is quoted beside each error."""
+
+    problem: Problem
+    point: Tensor
+    covariance: Tensor
+    refits: Tensor | None = None
+
+    @cached_property
+    def _experimental_covariance(self) -> Tensor:
+        """With the theory's own shifts held where the fit put them."""
+        places = (place for block, place in self.problem.places.items() if block.is_theory)
+        if not (held := [index for place in places for index in range(place.start, place.stop)]):
+            return self.covariance
+        with_held = self.covariance[:, held]
+        return self.covariance - with_held @ torch.linalg.solve(with_held[held], with_held.T)
+
+    def _linearised(self, matrix_at: InAlphaS) -> tuple[Tensor, Tensor]:
+        """The values and the slopes (point, value) of parameters @ matrix_at(alpha_s)."""
+        model, alpha_s = self.problem.model, self.point[0]
+        partons, step = self.point[1 : 1 + model.size], small_step(model, alpha_s)
+        matrix, moved = matrix_at(torch.stack([alpha_s, alpha_s + step]))
+        in_alpha_s = partons @ (moved - matrix) / step
+        slopes = torch.cat([in_alpha_s[None], matrix])
+        padding = (0, 0, 0, len(self.point) - len(slopes))
+        return partons @ matrix, torch.nn.functional.pad(slopes, padding)
+
+    def _entries(self, values: Tensor, slopes: Tensor) -> list[Entry]:
+        def errors(covariance: Tensor) -> Tensor:
+            return (slopes * (covariance @ slopes)).sum(0).clamp(min=0).sqrt()
+
+        columns = {
+            "value": values,
+            "error": errors(self.covariance),
+            "experimental_error": errors(self._experimental_covariance),
+        }
+        if self.refits is not None:
+            columns["replica_error"] = ((self.refits - self.refits[0]) @ slopes).std(0)
+        rows = torch.stack(list(columns.values()), 1).tolist()
+        return [dict(zip(columns, row, strict=True)) for row in rows]
+
+    @cached_property
+    def _moments(self) -> dict[tuple[str, str], tuple[Tensor, Tensor]]:
+        model = self.problem.model
+        return {
+            (parton, scheme): self._linearised(table)
+            for scheme in model.partons.gluon_schemes
+            for parton, table in model.reported_moments(scheme).items()
+        }
+
+    def _labelled(self, parton: str, scheme: str) -> list[Entry]:
+        fit, entries = self.problem.model.fit, self._entries(*self._moments[parton, scheme])
+        return [
+            {"n": n, "x0": fit.x0, "q2": fit.q2, "scheme": scheme} | entry
+            for n, entry in zip(fit.orders, entries, strict=True)
+        ]
+
+    @cached_property
+    def slopes(self) -> Tensor:
+        """(point, quantity) for alpha_s and then each entry of `gluon`."""
+        gluon = [slopes for (parton, _), (_, slopes) in self._moments.items() if parton == "gluon"]
+        return torch.cat([torch.eye(len(self.point), 1, dtype=torch.float64), *gluon], 1)
+
+    @property
+    def alpha_s(self) -> Entry:
+        (entry,) = self._entries(self.point[:1], self.slopes[:, :1])
+        return entry | {"fixed": self.problem.model.is_fixed}
+
+    @property
+    def gluon(self) -> list[Entry]:
+        """In each scheme. Unconstrained: two sigmas reach zero, and half the quarks' moment."""
+        return [
+            entry | {"unconstrained": 2 * entry["error"] > max(abs(entry["value"]), abs(quark) / 2)}
+            for parton, scheme in self._moments
+            if parton == "gluon"
+            for entry, quark in zip(
+                self._labelled(parton, scheme),
+                self._moments["singlet", scheme][0].tolist(),
+                strict=True,
+            )
+        ]
+
+    @property
+    def quarks(self) -> list[Entry]:
+        """In the scheme of the card."""
+        return [
+            {"parton": parton} | entry
+            for parton, scheme in self._moments
+            if parton != "gluon" and scheme == self.problem.model.theory.scheme
+            for entry in self._labelled(parton, scheme)
+        ]
+
+    def of_coefficients(self, rows_at: InAlphaS) -> list[Entry]:
+        """Anything that is linear in the families' coefficients: rows (..., value, coefficient)."""
+        model = self.problem.model
+        return self._entries(*self._linearised(lambda a: (rows_at(a) @ model.coefficients(a)).mT))
+
+    @property
+    def momentum_sum(self) -> Entry | None:
+        model = self.problem.model
+        if (row := model.momentum()) is None:
+            return None
+        (entry,) = self.of_coefficients(lambda _: row[None])
+        about = {"x0": model.domain.x_min, "q2": model.q2, "imposed": model.fit.momentum_sum}
+        return {"value": entry["value"], "error": entry["error"]} | about
+
+    @property
+    def nuisances(self) -> dict[str, list[Entry]]:
+        """Every labelled parameter with a prior, in its own units."""
+        identity = torch.eye(len(self.point), dtype=torch.float64)
+        groups = []
+        for block in (block for block in self.problem.places if block.is_reported):
+            slopes = block.prior * identity[:, self.problem.places[block]]
+            entries = self._entries(self.point @ slopes, slopes)
+            groups.append((block.name, block.labels, entries, 0.0, block.prior))
+        for prior in self.problem.model.constraints:
+            entries = self.of_coefficients(lambda _: prior.rows)  # noqa: B023
+            groups.append((prior.name, prior.labels, entries, prior.centre, prior.prior))
+        return {
+            name: [
+                {"label": label, "value": entry["value"], "error": entry["error"]}
+                | {"prior": width, "pull": (entry["value"] - centre) / width}
+                for label, entry in zip(labels, entries, strict=True)
+            ]
+            for name, labels, entries, centre, width in groups
+            if labels
+        }
+
+    @property
+    def higher_twist(self) -> list[Entry]:
+        """H(x) in GeV2 at its knots."""
+        return [
+            {"of": block.name.removeprefix(TWIST).lstrip(", ") or "all targets", "x": x}
+            | {key: entry[key] for key in ("value", "error", "prior")}
+            for block in self.problem.places
+            if block.knots
+            for x, entry in zip(block.knots, self.nuisances[block.name], strict=True)
+        ]

@@ -1,0 +1,19 @@
+"""The one place where the card picks its partons."""
+
+from fitter.card.card import Card
+from fitter.model.own_functions import OwnGluon
+from fitter.model.partons.base import Partons
+from fitter.model.partons.flavours import Flavours
+from fitter.model.partons.polarised import Polarised
+from fitter.model.partons.singlet import Singlet
+
+# By `theory.partons` and `theory.polarised`.
+_KINDS: dict[tuple[str, bool], type[Partons]] = {
+    ("singlet", False): Singlet,
+    ("singlet", True): Polarised,
+    ("flavours", False): Flavours,
+}
+
+
+def partons_of(card: Card, own_gluon: OwnGluon | None = None) -> Partons:
+    return _KINDS[card.theory.partons, card.theory.polarised](card.theory, card.fit, own_gluon)

@@ -1,0 +1,85 @@
+"""Partons by flavour, for fixed targets and colliders together."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from types import MappingProxyType
+
+import numpy as np
+
+from fitter.card.variation import Variation, setting
+from fitter.datasets.dataset import Dataset
+from fitter.datasets.inputs import Input
+from fitter.datasets.selection import Predictable
+from fitter.model.base import Channels, Domain, Model
+from fitter.model.flavour_model import flavour_model
+from fitter.model.moment_view import MomentView, shared_view
+from fitter.model.partons.base import Partons, Twist
+from fitter.moments.windows import WideWindows, Window
+
+_KNOTS = tuple(k / 10 for k in range(10))
+_DEUTERON_SHARE = 0.25  # of the higher twist's prior
+
+
+class Flavours(Partons):
+    predictable = Predictable(polarised=False, beyond_f2=True)
+    includes_target_mass = leans_on_points_fit = starts_at_charm = True
+    description = "photon-exchange F2, with target mass and higher twist,"
+
+    # Down to a collider's x and up to its Q2, where evolution is even in ln ln Q2.
+    network_inputs = (
+        Input("x", 1.0, 0.25, 0.3),
+        Input("ln x", 1.0, -3.5, 2.0),
+        Input("ln ln Q2", 0.09, math.log(6), 1 / 3.5),
+    )
+    network_channels = ("proton", "nonsinglet")
+    window_style = WideWindows()
+
+    # That of the sea is merely cautious.
+    floors = MappingProxyType(
+        {"gluon_parameters": 7, "valence_parameters": 6, "sea_parameters": 6, "gluon_prior": 5}
+    )
+    q2_cut_factors, w2_cut_steps = (0.8, 1.6, 2.4), (-0.5, 2.5, 6.0)
+    twist_prior_factors = (0.5, 2.0)
+
+    def _model(self, domain: Domain, dataset: Dataset) -> Model:
+        return flavour_model(self, domain)
+
+    def moment_view(self, windows: tuple[Window, ...], dataset: Dataset) -> MomentView:
+        return shared_view(self.model(dataset), windows)
+
+    def twists(self, channels: Channels) -> list[Twist]:
+        """One for all targets, and a smaller one for the deuteron.
+
+        The deuteron is the mean of the nucleons, so its own term is twice that on the neutron.
+        """
+        deuteron = Twist("deuteron", _KNOTS, np.array([[0, 0], [1, 1]]), _DEUTERON_SHARE)
+        return [Twist("", _KNOTS, np.eye(2)), deuteron]
+
+    def notes(self) -> list[str]:
+        fit = self.fit
+        strange = (
+            f"The strange quark is assumed: s / ubar = {fit.strange_fraction:g} +- "
+            f"{fit.strange_error:g} just below the charm mass, with ubar within "
+            f"{fit.sea_error:.0%} of a typical sea."
+        )
+        return [strange, *super().notes()]
+
+    def variations(self) -> Iterator[Variation]:
+        fit = self.fit
+        for parton in ("valence", "sea") if self.own_gluon else ("gluon", "valence", "sea"):
+            key = f"{parton}_parameters"
+            for count in (getattr(fit, key) - 2, getattr(fit, key) + 2):
+                yield setting("method", f"{parton} parameters", f"fit.{key}", count)
+        for factor in (0.25, 4.0):
+            yield setting("method", "gluon prior", "fit.gluon_prior", factor * fit.gluon_prior)
+        yield setting("method", "momentum sum", "fit.momentum_sum", not fit.momentum_sum, False)
+
+        other = "massless" if self.theory.heavy_quarks == "fonll" else "fonll"
+        scheme = setting("theory", "flavour scheme", "theory.heavy_quarks", other)
+        yield replace(scheme, changes={"theory": {"heavy_quarks": other, "flavours": "variable"}})
+        yield from self._other_fixed_couplings(counted=True)
+        for step in (-0.3, 0.3):
+            fraction = round(fit.strange_fraction + step, 3)
+            yield setting("theory", "strange quark", "fit.strange_fraction", fraction)
+        yield setting("theory", "prior on the sea", "fit.sea_error", 2 * fit.sea_error)

@@ -1,0 +1,39 @@
+"""The helicity singlet, nonsinglet and gluon, for g1."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fitter.card.variation import Variation, setting
+from fitter.datasets.selection import Predictable
+from fitter.model.own_functions import Family
+from fitter.model.partons.singlet import Singlet
+from fitter.model.singlet_families import polynomial_family
+from fitter.moments.windows import NarrowWindows
+
+
+class Polarised(Singlet):
+    predictable = Predictable(polarised=True, beyond_f2=False)
+    observable, function, description, can_be_negative = "g1", "2xg1", "massless 2 x g1", True
+    window_style = NarrowWindows(lowest=1)
+    lowest_order, singlet_power = 1, 0.5
+    has_deuteron_uncertainty = False
+
+    @property
+    def gluon_schemes(self) -> tuple[str, ...]:
+        return ("msbar",)
+
+    def gluon_family(self, x_min: float) -> Family:
+        return polynomial_family(0.7, 5.0, np.sqrt, self.fit.gluon_parameters, x_min)
+
+    def notes(self) -> list[str]:
+        octet = (
+            f"The octet is assumed: at Q2 = {self.fit.q2:g} GeV2, the strange quarks carry "
+            f"{self.fit.strange_excess:g} of the singlet at every x (fit.strange_excess)."
+        )
+        return [octet] * (self.fit.mode != "nonsinglet") + super().notes()
+
+    def variations(self) -> Iterator[Variation]:
+        yield from super().variations()
+        for step in (-0.3, 0.3):
+            yield setting("theory", "octet", "fit.strange_excess", self.fit.strange_excess + step)

@@ -1,0 +1,76 @@
+"""How the moments follow the data, and their covariance, from the curvature of training's loss.
+
+Near its minimum a replica's loss has the Gauss-Newton matrix H = J^T C^-1 J + 1, with J the
+Jacobian of its predictions, C the data's covariance and 1 the prior. Let G be the Jacobian of its
+moments. Then their covariance is G H^-1 G^T, and a change d of the data moves them by
+G H^-1 J^T C^-1 d.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from fitter.base.parallel import in_order
+from fitter.datasets.channels import in_terms_of
+from fitter.datasets.whitening import Whitener
+from fitter.moments.windows import Window
+from fitter.networks.at_sites import points_jacobian
+from fitter.networks.ensemble import Ensemble, measurement_of, networks_of
+
+GROUPS = 25
+_AT_ONCE = 10  # replicas
+_PARTS = 4  # whatever the cores, so that the sums round alike
+
+
+def group_of(index: np.ndarray) -> np.ndarray:
+    """The groups that a jackknife leaves out in turn. Paired replicas stay together."""
+    return index // 2 % GROUPS
+
+
+class Response(NamedTuple):
+    """`to_data` is the mean d(moment) / d(measured value).
+
+    `covariances` holds the sum of G H^-1 G^T over the replicas of each group.
+    """
+
+    to_data: Tensor
+    covariances: Tensor
+
+
+def response_of(ensemble: Ensemble, windows: Sequence[Window], cores: int | None = 1) -> Response:
+    networks, whiten = networks_of(ensemble), Whitener(ensemble.dataset)
+    measurement = measurement_of(ensemble, ensemble.dataset)
+    of_points = points_jacobian(networks, measurement, ensemble.weights)
+    layers = [window.layer() for window in windows]
+    shares = [torch.tensor(in_terms_of(networks.channels, w.channel)) for w in windows]
+    count = sum(window.count for window in windows)
+
+    def of_moments(weights: Tensor) -> Tensor:
+        """G transposed: (replica, weight, moment)."""
+        by_window = [
+            share[:, None, None] * layer(partial(networks.jacobian, weights))
+            for layer, share in zip(layers, shares, strict=True)
+        ]
+        return torch.cat(by_window, -1).flatten(1, 2)
+
+    def sums(rows: np.ndarray) -> tuple[Tensor, Tensor]:
+        """Those of J H^-1 G^T and of the covariances."""
+        to_weighted = torch.zeros(len(ensemble.dataset), count, dtype=torch.float64)
+        covariances = torch.zeros(GROUPS, count, count, dtype=torch.float64)
+        for batch in torch.tensor(rows).split(_AT_ONCE):
+            weights = ensemble.weights[batch]
+            for row, own, g in zip(batch, weights, of_moments(weights), strict=True):
+                (j,) = of_points(own[None])
+                h = whiten.gram(j) + torch.eye(j.shape[-1], dtype=torch.float64)
+                solved = torch.cholesky_solve(g, torch.linalg.cholesky(h))
+                covariances[group_of(ensemble.index[row])] += g.T @ solved
+                to_weighted += torch.from_numpy(j.numpy() @ solved.numpy())
+        return to_weighted, covariances
+
+    parts = in_order(sums, np.array_split(np.arange(len(ensemble)), _PARTS), cores)
+    to_weighted, covariances = (torch.stack(terms).sum(0) for terms in zip(*parts, strict=True))
+    return Response(whiten.inverse(to_weighted).T / len(ensemble), covariances)

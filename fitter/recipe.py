@@ -1,0 +1,157 @@
+"""A card with the parts that it chooses. They are picked here, once, and then handed on."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from fitter.base.caching import cached_property
+from fitter.base.errors import InputError
+from fitter.card.card import Card
+from fitter.card.parts import Parts
+from fitter.datasets.assemble import uncut_data
+from fitter.datasets.coverage import Coverage
+from fitter.datasets.dataset import Dataset
+from fitter.datasets.plausibility import slips
+from fitter.datasets.selection import select
+from fitter.model.nuisances import block_kinds, check_nuisances
+from fitter.model.nuisances.users_factor import UsersFactor
+from fitter.model.own_functions import OwnGluon
+from fitter.model.partons.base import Partons
+from fitter.model.partons.choice import partons_of
+from fitter.model.prediction import Prediction
+from fitter.moments.windows import Window, choose_windows
+from fitter.networks.architecture import Architecture
+from fitter.networks.assembly import Files, ensemble_of
+from fitter.networks.ensemble import Ensemble
+from fitter.networks.own_network import OwnNetwork
+
+Record = Mapping[str, Any]
+
+# The names of built-in blocks, priors, fitted quantities and parts of the error budget.
+_TAKEN = re.compile(
+    r"(alpha_s_mz|gluon_n|higher twist|free |four.loop).*|scales|interpolation|gluon|quarks|sea|"
+    r"strange quark|momentum sum|statistical|systematic|normalisation|networks|priors|"
+    r"leading_sources"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class OwnParts:
+    """A user's `given` parts, checked. The `record` of what they compute is empty without any."""
+
+    given: Parts | None = None
+    network: OwnNetwork | None = None
+    gluon: OwnGluon | None = None
+    nuisances: tuple[UsersFactor, ...] = ()
+
+    @classmethod
+    def of(cls, parts: Parts | None) -> "OwnParts":
+        if parts is None:
+            return cls()
+        if not isinstance(parts, Parts):
+            raise InputError(f"parts: is a {type(parts).__name__}; give a fitter.Parts.")
+        for name in (nuisance.name for nuisance in parts.nuisances):
+            if _TAKEN.fullmatch(name) or name in (kind.key for kind in block_kinds()):
+                raise InputError(
+                    f"Nuisance {name!r:.40}: a built-in part has that name; rename it."
+                )
+        return cls(
+            parts,
+            OwnNetwork(parts.network) if parts.network else None,
+            OwnGluon.of(parts.gluon) if parts.gluon else None,
+            tuple(map(UsersFactor, parts.nuisances)),
+        )
+
+    @cached_property
+    def record(self) -> dict[str, Any]:
+        """By part, its name and size, and its fingerprint."""
+        record = {}
+        if self.given and (network := self.network):
+            about = f"{_name_of(self.given.network)}, with {network.size} weights"
+            record["network"] = {"about": about, "fingerprint": network.fingerprint}
+        if gluon := self.gluon:
+            about = f"{_name_of(gluon.function)}, with {gluon.terms} terms"
+            record["gluon"] = {"about": about, "fingerprint": gluon.fingerprint}
+        for block in self.nuisances:
+            record[f"nuisance {block.name}"] = {
+                "about": f"{_name_of(block.shape.function)}, with a prior of {block.prior:g}",
+                "fingerprint": f"{block.shape.fingerprint()} {block.prior!r}",
+            }
+        return record
+
+    def require(self, record: Record, where: object) -> None:
+        """Refuse to go on with a stored run unless all of its parts are among these."""
+        for name, stored in record.items():
+            if name not in self.record:
+                fault = "which is not given"
+            elif self.record[name]["fingerprint"] != stored["fingerprint"]:
+                fault = "and the one given computes something else"
+            else:
+                continue
+            raise InputError(
+                f"{where}: was made with your own {name} ({stored['about']}), {fault}; in Python, "
+                "pass the same parts=fitter.Parts(...)."
+            )
+
+
+def _name_of(function: object) -> str:
+    return str(getattr(function, "__name__", type(function).__name__))[:60]
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    card: Card
+    own: OwnParts = OwnParts()
+
+    def changed(self, **sections: Any) -> "Recipe":
+        return replace(self, card=self.card.changed(**sections))
+
+    @property
+    def partons(self) -> Partons:
+        return partons_of(self.card, self.own.gluon)
+
+    @property
+    def architecture(self) -> Architecture:
+        return Architecture.of(self.card.networks, self.partons, self.own.network)
+
+    def ensemble(self, files: Files, record: Record) -> Ensemble:
+        """That of the stored `files`, from a run that had the parts in the `record`."""
+        ensemble = ensemble_of(files, self.card, self.own.network)
+        return replace(ensemble, _parts=self.own.given, _record=record)
+
+    def read(self) -> Dataset:
+        """Every point of the card's sets."""
+        return uncut_data(self.card.data, self.partons.predictable)
+
+    def cut(self, uncut: Dataset) -> Dataset:
+        return select(uncut, self.card.data, self.partons.predictable)
+
+    def windows(self, coverage: Coverage) -> tuple[Window, ...]:
+        card = self.card
+        return choose_windows(coverage, card.moments, self.partons.window_style, card.fit.mode)
+
+    def prediction(self, dataset: Dataset, windows: tuple[Window, ...] = ()) -> Prediction:
+        """One that covers these points and `windows`."""
+        check_nuisances(self.card.theory)
+        model = self.partons.model(dataset, min((window.x0 for window in windows), default=1.0))
+        built_in = (block for kind in block_kinds() for block in kind.chosen(model))
+        return Prediction(model, (*built_in, *self.own.nuisances))
+
+    def needs_training(self, other: Card) -> list[str]:
+        """The keys in which the networks of this card and of the `other` differ."""
+        keys = ["theory.partons", "theory.polarised"]
+        keys += [] if self.partons.includes_target_mass else ["theory.target_mass"]
+        changed = self.card.differences(other)
+        return [key for key in changed if key in keys or key.startswith(("data.", "networks."))]
+
+
+def load_data(card: Card | None = None) -> Dataset:
+    """The card's data after cuts. The notes end with whatever looks like a slip.
+
+    >>> len(fitter.load_data())
+    913
+    """
+    recipe = Recipe(card or Card())
+    dataset = recipe.cut(recipe.read())
+    return replace(dataset, notes=(*dataset.notes, *slips(dataset)))

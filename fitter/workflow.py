@@ -1,0 +1,141 @@
+"""The public ways to start an analysis, or to fit one again."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from fitter import analysis, runs
+from fitter.base.errors import InputError
+from fitter.base.parallel import Progress, Workers, cores_of, no_progress
+from fitter.base.stages import announce
+from fitter.card.card import Card
+from fitter.card.file import CardLike, as_card, read_card
+from fitter.card.parts import Parts
+from fitter.card.settings import DECIDE_WHAT_IS_READ
+from fitter.datasets.plausibility import slips
+from fitter.fit.result import Result
+from fitter.networks.ensemble import Ensemble, parts_of
+from fitter.recipe import OwnParts, Recipe
+from fitter.store.folder import PathLike, RunFolder
+
+
+def train(
+    card: CardLike = None,
+    out: PathLike | None = None,
+    *,
+    parts: Parts | None = None,
+    workers: Workers | None = None,
+    progress: Progress = no_progress,
+) -> Ensemble:
+    """Train networks on replicas of the card's data. With `out`, store them and resume there.
+
+    >>> ensemble = fitter.train("card.toml", "runs/mine")
+    """
+    recipe = Recipe(as_card(card), OwnParts.of(parts))
+    if recipe.card.fit.method == "points":
+        raise InputError('fit.method = "points" trains nothing; use `truncmom run`, or remove it.')
+    uncut, dataset, _ = analysis.read(recipe)
+    analysis.check_training(recipe, dataset, workers)
+    if out is None:
+        return analysis.train_in_memory(recipe, dataset, workers, progress)
+    folder = RunFolder(out)
+    with folder.claimed(recipe.card, uncut.packed(), recipe.own.record):
+        return analysis.train_in(folder, recipe, uncut, workers, progress)
+
+
+def extract(ensemble: Ensemble, **sections: Mapping[str, Any]) -> Result:
+    """Fit alpha_s and the gluon to an ensemble's moments.
+
+    The settings are those of the ensemble's card, with any changes given by section. Your own parts
+    are those that it was trained or loaded with.
+
+    >>> result = fitter.extract(fitter.load_ensemble("runs/mine"), theory={"order": "nnlo"})
+    """
+    parts, record = parts_of(ensemble)
+    recipe = Recipe(ensemble.card.changed(**sections), OwnParts.of(parts))
+    recipe.own.require(record, "the ensemble")
+    _refuse_retraining(recipe.needs_training(ensemble.card))
+    result = analysis.fit(recipe, ensemble.dataset, ensemble).result
+    result.warnings.extend(slips(ensemble.dataset))
+    return result
+
+
+def run(
+    card: CardLike = None,
+    out: PathLike | None = None,
+    *,
+    parts: Parts | None = None,
+    workers: Workers | None = None,
+    progress: Progress = no_progress,
+) -> Result:
+    """Train, integrate and fit; with a folder `out`, also store everything and write the report.
+
+    `card` is a `Card`, the path of a TOML card, or None for the preset "fixed-target".
+
+    >>> fitter.run("card.toml").trusted
+    True
+    """
+    recipe = Recipe(as_card(card), OwnParts.of(parts))
+    uncut, dataset, remarks = analysis.read(recipe)
+    announce("Tabulating the theory")
+    analysis.check_analysis(recipe, dataset, workers)
+    if out is None:
+        result = analysis.analyse(recipe, dataset, workers, progress).result
+        result.warnings.extend(remarks)
+        return result
+    folder = RunFolder(out)
+    with folder.claimed(recipe.card, uncut.packed(), recipe.own.record):
+        fitted, ensemble = analysis.analyse_in(folder, recipe, uncut, workers, progress, remarks)
+        runs.report_on(folder, recipe.card, fitted.result, ensemble, cores=cores_of(workers))
+    return fitted.result
+
+
+def _refuse_retraining(keys: list[str]) -> None:
+    if keys:
+        raise InputError(
+            f"{', '.join(keys)}: the ensemble was trained with another value; remove the change, "
+            "or train anew with `truncmom run`."
+        )
+
+
+def refit(
+    run: PathLike,
+    card: CardLike = None,
+    out: PathLike | None = None,
+    *,
+    parts: Parts | None = None,
+    workers: Workers | None = None,
+    progress: Progress = no_progress,
+) -> Result:
+    """Fit the ensemble stored in `run`, writing there or to a new, self-contained folder `out`.
+
+    A card file needs only the keys that change. `parts` must hold all those of the run; for a new
+    folder they may add a gluon or nuisances.
+
+    >>> card = fitter.read_card("card.toml").changed(fit={"x0": 0.2})
+    >>> fitter.refit("runs/mine", card, "runs/higher").gluon_moments[0]["x0"]
+    0.2
+    """
+    source = RunFolder(run)
+    stored, uncut = runs.stored_recipe(source, parts, may_add=True), runs.stored_data(source)
+    if card is None:
+        source.check_card_file(card := stored.card)
+    card = as_card(card) if isinstance(card, Card) else read_card(card, stored.card)
+    recipe, harmless = Recipe(card, stored.own), ["networks.replicas", "networks.device"]
+    if set(DECIDE_WHAT_IS_READ) & set(card.differences(stored.card)):
+        reread = recipe.read()
+        is_alike = card.data.sets != stored.card.data.sets
+        is_alike &= len(card.data.sets) == len(stored.card.data.sets)
+        if is_alike and recipe.cut(reread).digest() == stored.cut(uncut).digest():
+            harmless.append("data.sets")  # the same tables in another place
+        else:
+            uncut = reread
+    if borrows := card.fit.method == stored.card.fit.method == "moments":
+        _refuse_retraining([k for k in recipe.needs_training(stored.card) if k not in harmless])
+    announce("Tabulating the theory")
+    analysis.check_analysis(recipe, dataset := recipe.cut(uncut), workers)
+    folder = source if out is None else RunFolder(out)
+    with folder.claimed(card, uncut.packed(), recipe.own.record, refit=out is None):
+        remarks = slips(dataset) + runs.outdated_data(source, stored.card)
+        lender = source if borrows and out is not None else None
+        fitted, _ = analysis.analyse_in(folder, recipe, uncut, workers, progress, remarks, lender)
+    return fitted.result
