@@ -57,7 +57,7 @@ class StructureFunctionTable:
         _check_request(self._x_min, self._q2_min, self._q2_max)
         alpha_s = torch.as_tensor(theory.alpha_s, dtype=torch.float64)
         self._theory = theory = replace(theory, alpha_s=alpha_s.reshape(-1))
-        basis = _basis(self._x_min)
+        basis = basis_from(self._x_min)
         q2_from = initial_scale(q2_from)
         start, batch = initial_partons(
             basis, partons, q2_from, theory.active_flavours(q2_from), alpha_s.numel()
@@ -94,9 +94,9 @@ class StructureFunctionTable:
         require_one_of("target", target, ("p", "n"))
         require_one_of("z_exchange", z_exchange, (True, False))
         nodes, scales, node_weights = _as_points(x, q2, weights)
-        nodes = _within("x", nodes, self._x_min, 1.0)
-        scales = _within("q2", scales, self._q2_min, self._q2_max)
-        in_x = _basis(self._x_min).summed_interpolation(nodes, node_weights)
+        nodes = within("x", nodes, self._x_min, 1.0)
+        scales = within("q2", scales, self._q2_min, self._q2_max)
+        in_x = basis_from(self._x_min).summed_interpolation(nodes, node_weights)
         distinct, place_of_point = np.unique(scales, return_inverse=True)
         flavours = np.array([flavours_at(self._theory, scale) for scale in distinct.tolist()])
         values, places = [], []
@@ -145,7 +145,7 @@ def neutral_current(
     """
     _refuse_neutral_current(theory)
     nodes, scales, _ = _as_points(x, q2, None)
-    nodes = _within("x", nodes, X0_RANGE[0], 1.0)
+    nodes = within("x", nodes, X0_RANGE[0], 1.0)
     table = StructureFunctionTable(
         partons,
         x_min=min(nodes.min(), X0_RANGE[1]),
@@ -158,7 +158,7 @@ def neutral_current(
 
 
 @lru_cache(maxsize=4)
-def _basis(x_min: float) -> Projection:
+def basis_from(x_min: float) -> Projection:
     """Large enough that F keeps its digits at large x, where it is small."""
     return Projection(x_min, 36 + 8 * max(root_for(x_min), 3), 0)
 
@@ -190,12 +190,12 @@ def _check_request(x_min: float, q2_min: float, q2_max: float) -> None:
 
 def _as_points(x: Points, q2: Points, weights: Points | None) -> tuple[Array, Array, Array]:
     """x as (node, point), q2 as (point,), and the weights as (node, point)."""
-    nodes, scales = _as_array("x", x), _as_array("q2", q2)
+    nodes, scales = as_array("x", x), as_array("q2", q2)
     if weights is None and nodes.ndim == 1:
         nodes, node_weights = nodes[None], np.ones((1, len(nodes)))
     elif weights is None:
         raise EvolutionError(f"x has the shape {nodes.shape}; give a list of points, or weights.")
-    elif (node_weights := _as_array("weights", weights)).shape != nodes.shape:
+    elif (node_weights := as_array("weights", weights)).shape != nodes.shape:
         raise EvolutionError(
             f"weights has the shape {node_weights.shape}; give it that of x, {nodes.shape}."
         )
@@ -213,7 +213,7 @@ def _as_points(x: Points, q2: Points, weights: Points | None) -> tuple[Array, Ar
     )
 
 
-def _as_array(name: str, values: Points) -> Array:
+def as_array(name: str, values: Points) -> Array:
     if isinstance(values, Tensor) and values.requires_grad and torch.is_grad_enabled():
         raise EvolutionError(f"there is no gradient in {name}; detach it.")
     plain = values.detach().numpy() if isinstance(values, Tensor) else values
@@ -223,7 +223,7 @@ def _as_array(name: str, values: Points) -> Array:
     return array
 
 
-def _within(name: str, values: Array, low: float, high: float) -> Array:
+def within(name: str, values: Array, low: float, high: float) -> Array:
     outside = (values < low * (1 - _ROUNDING)) | (values > high * (1 + _ROUNDING))
     if outside.any():
         raise EvolutionError(

@@ -13,9 +13,11 @@ from fitter.datasets.plausibility import slips
 from fitter.datasets.replicas import rescaled
 from fitter.fit.curves import curves_of
 from fitter.fit.gauss_newton import fit_points, for_networks
+from fitter.fit.gluon_assumptions import with_other_gluons
 from fitter.fit.moments_fit import fit_moments
 from fitter.fit.plan import Plan, check_parts, check_replicas, plan_fit, tabulate
 from fitter.fit.points_fit import points_result
+from fitter.fit.result import Result
 from fitter.fit.solution import Fitted
 from fitter.model.pdf_sets import PdfSet
 from fitter.networks.assembly import Files, file_names, stored_architecture, train_missing
@@ -98,12 +100,6 @@ def _completed(
     return recipe.ensemble(files, recipe.own.record)
 
 
-def train_in_memory(
-    recipe: Recipe, dataset: Dataset, workers: Workers | None, progress: Progress = no_progress
-) -> Ensemble:
-    return _completed(recipe, {}, _store(recipe, dataset, None), dataset, workers, progress)
-
-
 def record(folder: RunFolder, recipe: Recipe, uncut: Dataset) -> None:
     sets = {name: uncut.points(uncut.origin == name).digest() for name in uncut.set_names}
     folder.record(recipe.card, uncut.packed(), sets, recipe.own.record)
@@ -139,13 +135,27 @@ def fit(
     return fit_moments(recipe, ensemble, cores)
 
 
-def analyse(
-    recipe: Recipe, dataset: Dataset, workers: Workers | None, progress: Progress = no_progress
+def fit_in_full(
+    recipe: Recipe, dataset: Dataset, ensemble: Ensemble | None, cores: int | None
 ) -> Fitted:
-    """The whole analysis of a `dataset` that is already cut, with nothing stored."""
-    trains = recipe.card.fit.method == "moments"
-    ensemble = train_in_memory(recipe, dataset, workers, progress) if trains else None
-    return fit(recipe, dataset, ensemble, cores_of(workers))
+    """As `fit`. A bounded gluon has the fits with other gluons beside it."""
+    fitted = fit(recipe, dataset, ensemble, cores)
+    if not fitted.solution.problem.model.bounds:
+        return fitted
+
+    def other_fit(other: Recipe) -> Result:
+        return fit(other, dataset, ensemble).result
+
+    return fitted._replace(result=with_other_gluons(fitted.result, recipe, other_fit, cores))
+
+
+def ensemble_for(
+    recipe: Recipe, dataset: Dataset, workers: Workers | None, progress: Progress = no_progress
+) -> Ensemble | None:
+    """Networks for a `dataset` that is already cut, if the fit needs any. Nothing is stored."""
+    if recipe.card.fit.method == "points":
+        return None
+    return _completed(recipe, {}, _store(recipe, dataset, None), dataset, workers, progress)
 
 
 def analyse_in(
@@ -162,7 +172,7 @@ def analyse_in(
     if recipe.card.fit.method == "moments":
         ensemble = train_in(folder, recipe, uncut, workers, progress, source)
     announce("Fitting")
-    fitted = fit(recipe, recipe.cut(uncut), ensemble, cores_of(workers))
+    fitted = fit_in_full(recipe, recipe.cut(uncut), ensemble, cores_of(workers))
     fitted.result.warnings.extend(remarks)
     if fitted.moments is None or ensemble is None:
         record(folder, recipe, uncut)

@@ -128,8 +128,9 @@ class Recipe:
         return select(uncut, self.card.data, self.partons.predictable)
 
     def windows(self, coverage: Coverage) -> tuple[Window, ...]:
-        card = self.card
-        return choose_windows(coverage, card.moments, self.partons.window_style, card.fit.mode)
+        card, style = self.card, self.partons.window_style
+        masses = card.theory.m_charm, card.theory.m_bottom
+        return choose_windows(coverage, card.moments, style, card.fit.mode, masses)
 
     def prediction(self, dataset: Dataset, windows: tuple[Window, ...] = ()) -> Prediction:
         """One that covers these points and `windows`."""

@@ -36,7 +36,9 @@ def train(
     uncut, dataset, _ = analysis.read(recipe)
     analysis.check_training(recipe, dataset, workers)
     if out is None:
-        return analysis.train_in_memory(recipe, dataset, workers, progress)
+        ensemble = analysis.ensemble_for(recipe, dataset, workers, progress)
+        assert ensemble is not None
+        return ensemble
     folder = RunFolder(out)
     with folder.claimed(recipe.card, uncut.packed(), recipe.own.record):
         return analysis.train_in(folder, recipe, uncut, workers, progress)
@@ -54,7 +56,7 @@ def extract(ensemble: Ensemble, **sections: Mapping[str, Any]) -> Result:
     recipe = Recipe(ensemble.card.changed(**sections), OwnParts.of(parts))
     recipe.own.require(record, "the ensemble")
     _refuse_retraining(recipe.needs_training(ensemble.card))
-    result = analysis.fit(recipe, ensemble.dataset, ensemble).result
+    result = analysis.fit_in_full(recipe, ensemble.dataset, ensemble, cores=1).result
     result.warnings.extend(slips(ensemble.dataset))
     return result
 
@@ -79,7 +81,8 @@ def run(
     announce("Tabulating the theory")
     analysis.check_analysis(recipe, dataset, workers)
     if out is None:
-        result = analysis.analyse(recipe, dataset, workers, progress).result
+        ensemble = analysis.ensemble_for(recipe, dataset, workers, progress)
+        result = analysis.fit_in_full(recipe, dataset, ensemble, cores_of(workers)).result
         result.warnings.extend(remarks)
         return result
     folder = RunFolder(out)

@@ -71,11 +71,13 @@ def print_summary(content):
         )
         print(f"{entry['label']:12} {entry['status']}: true, bias (error): {biases}")
     for name, entry in content["statistics"].items():
-        keys = ("bias", "pull_mean", "pull_width", "coverage")
+        keys = ("bias", "pull_mean", "pull_width", "coverage", "interval_coverage")
         figures = (f"{key} {entry[key]['value']:.4f} +- {entry[key]['error']:.4f}" for key in keys)
         print(f"{name}: {entry['experiments']} fits, error {entry['mean_error']:.4f},", *figures)
     print("response:", content["response"])
     print("mean chi2:", content["mean_chi2"])
+    p_values = [entry["p_value"] for entry in content["experiments"] if "p_value" in entry]
+    print("called poor:", sum(p < 0.02 for p in p_values), "of", len(p_values))
     print("not ok:", sum(entry["status"] != "ok" for entry in content["experiments"]))
 
 

@@ -1,4 +1,4 @@
-"""Closure of the world analysis: bias, pulls and coverage of either fit.
+"""Closure of the world's data, in any preset by flavour: bias, pulls and coverage of either fit.
 
     python experiments/validation/closure_world.py --out DIR [--method points]
         [--experiments 100] [--hoppet]
@@ -12,7 +12,7 @@ import argparse
 
 import numpy as np
 import pandas as pd
-from closure_hoppet import print_summary, with_target_mass
+from closure_hoppet import PROTON_MASS, print_summary, with_target_mass
 from hoppet_truth import HoppetPartons, mellin, shape
 
 import fitter
@@ -52,6 +52,30 @@ def random_flavours(generator, has_bump):
     }
 
 
+def fixed_target_values(truth, points, f2, twist):
+    """Cross sections, or F2 with an assumed R, from F1 with target mass (arXiv:0709.1775).
+
+    They are over 1 + `twist`, which multiplies F2 at fixed FL.
+    """
+    x, q2, y, m = points.x, points.q2, points.y, PROTON_MASS**2 / points.q2
+    r = np.sqrt(1 + 4 * m * x**2)
+    xi = 2 * x / (1 + r)
+    nodes, weights = np.polynomial.legendre.leggauss(20)
+    u = xi + (1 - xi) * (nodes[:, None] + 1) / 2
+    neutrons = np.where(points.target == "d", 0.5, 0.0)
+    both = [truth.neutral_current(np.vstack([xi, u]), q2, target=t, z_exchange=False) for t in "pn"]
+    plain_f2, plain_fl = ((1 - neutrons) * both[0][k] + neutrons * both[1][k] for k in ("F2", "FL"))
+    kernel = (m * x**2 / r**2 + 2 * m**2 * x**3 * (u - xi) / r**3) / u**2
+    f1 = x / (xi * r) * (plain_f2[0] - plain_fl[0]) / (2 * xi)
+    f1 += (1 - xi) / 2 * (weights @ (kernel * plain_f2[1:]))
+    transverse = 2 * x * f1 / (1 + twist) + r**2 * f2 * twist / (1 + twist)
+    of_f2 = 2 * (1 - y - m * x**2 * y**2)
+    unit = np.where(
+        points.observable == "F2", of_f2 + y**2 * r**2 / (1 + points.assumed_r), 1 + (1 - y) ** 2
+    )
+    return (of_f2 * f2 + y**2 * transverse) / unit
+
+
 def hoppet_world_truth(card, seed, alpha_s, has_bump=False):
     """A `fitter.Truth` for a card with massless quarks."""
     data, generator = fitter.load_data(card), np.random.default_rng(seed)
@@ -65,6 +89,9 @@ def hoppet_world_truth(card, seed, alpha_s, has_bump=False):
         x_min=2e-5,
     )
 
+    size, node = generator.uniform(1, 4), generator.uniform(0.3, 0.55)
+    twist = size * data.x**2 * (data.x - node) / ((1 - data.x) * data.q2)
+
     def photon_f2(x, q2):
         return [truth.neutral_current(x, q2, target=t, z_exchange=False)["F2"] for t in "pn"]
 
@@ -73,14 +100,14 @@ def hoppet_world_truth(card, seed, alpha_s, has_bump=False):
     values = np.select(
         [data.target == "p", data.target == "d"], [proton, deuteron], deuteron / proton
     )
+    if (at := data.fl_from_qcd == 1).any():
+        values[at] = fixed_target_values(truth, data.points(at), values[at], twist[at])
     if (at := ~np.isnan(data.sqrt_s)).any():
         x, q2, y = data.x[at], data.q2[at], data.y[at]
         full = truth.neutral_current(x, q2)
         photon = truth.neutral_current(x, q2, z_exchange=False)["F2"]
         beyond = y**2 * full["FL"] + data.lepton_charge[at] * (1 - (1 - y) ** 2) * full["xF3"]
         values[at] += full["F2"] - photon - beyond / (1 + (1 - y) ** 2)
-    size, node = generator.uniform(1, 4), generator.uniform(0.3, 0.55)
-    twist = size * data.x**2 * (data.x - node) / ((1 - data.x) * data.q2)
     values *= data.factor * np.where(data.target == "d/p", 1, 1 + twist)
     moments = truth.moments("gluon", card.fit.orders, card.fit.x0, card.fit.q2)
     gluon = {f"gluon_n{n}_msbar": value for n, value in zip(card.fit.orders, moments, strict=True)}
@@ -112,14 +139,18 @@ def main():
     parser.add_argument("--hoppet", type=int, nargs="?", const=8, help="so many random shapes")
     parser.add_argument("--order", default="nnlo")
     parser.add_argument("--scale-covariance", action="store_true", help="keep it, and draw from it")
+    parser.add_argument("--preset", default="world")
+    parser.add_argument("--replicas", type=int, help="by default those of the preset")
+    parser.add_argument("--first", type=int, default=0, help="the seed of the first random shape")
     options = parser.parse_args()
     theory = {"scale_covariance": options.scale_covariance, "order": options.order}
-    card = fitter.Card(preset="world", theory=theory, fit={"method": options.method})
+    card = fitter.Card(preset=options.preset, theory=theory, fit={"method": options.method})
+    card = card.changed(networks={"replicas": options.replicas or card.networks.replicas})
     truth, couplings = "standard,hard,soft,bump", (0.118, 0.112, 0.124)
     if options.hoppet:
         card = card.changed(theory={"heavy_quarks": "massless"})
         truth = [
-            hoppet_world_truth(card, k, couplings[k % 3], has_bump=k % 4 == 3)
+            hoppet_world_truth(card, options.first + k, couplings[k % 3], has_bump=k % 4 == 3)
             for k in range(options.hoppet)
         ]
     content = fitter.closure_test(

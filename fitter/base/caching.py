@@ -1,10 +1,11 @@
 """Two small caches."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from functools import lru_cache
+from typing import Any, Generic, TypeVar
 
-if TYPE_CHECKING:
-    from torch import Tensor
+import torch
+from torch import Tensor
 
 Value = TypeVar("Value")
 
@@ -22,16 +23,11 @@ class cached_property(Generic[Value]):
         return value
 
 
-def remembering(function: Callable[["Tensor"], Value]) -> Callable[["Tensor"], Value]:
-    """A function of alpha_s that keeps its last answer, since a fit's steps ask for it again."""
-    last: tuple[float, Value] | None = None
+def remembering(function: Callable[[Tensor], Value]) -> Callable[[Tensor], Value]:
+    """A function of alpha_s that keeps its last answers, since a fit's steps ask for them again."""
 
-    def at(alpha_s: "Tensor") -> Value:
-        nonlocal last
-        if alpha_s.ndim or alpha_s.requires_grad:
-            return function(alpha_s)
-        if (known := last) is None or known[0] != alpha_s.item():
-            known = last = alpha_s.item(), function(alpha_s)
-        return known[1]
+    @lru_cache(maxsize=3)
+    def at_value(alpha_s: float) -> Value:
+        return function(torch.tensor(alpha_s, dtype=torch.float64))
 
-    return at
+    return lambda a: function(a) if a.ndim or a.requires_grad else at_value(a.item())

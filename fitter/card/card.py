@@ -112,7 +112,8 @@ class Card(Section):
 # Keys that only the other kind of partons can honour.
 _FOREIGN_KEYS = {
     "singlet": "theory.heavy_quarks theory.sin2_theta_w fit.valence_parameters fit.sea_parameters "
-    "fit.sea_error fit.strange_fraction fit.strange_error fit.momentum_sum fit.gluon_prior",
+    "fit.sea_error fit.strange_fraction fit.strange_error fit.momentum_sum fit.gluon_prior "
+    "fit.gluon_shape data.longitudinal",
     "flavours": "theory.polarised theory.scheme moments.extrapolate fit.quark_parameters "
     "fit.strange_excess fit.closure fit.closure_size fit.solution fit.derivatives",
 }

@@ -4,7 +4,7 @@ from typing import Any
 
 from fitter.base.errors import InputError, suggestion
 
-FIXED_TARGET, WORLD = "fixed-target", "world"
+FIXED_TARGET, WORLD, FORM_FREE = "fixed-target", "world", "form-free"
 
 # Each preset lists where it departs from the sections' own defaults, which are "fixed-target".
 PRESETS: dict[str, dict[str, dict[str, Any]]] = {
@@ -39,6 +39,33 @@ PRESETS: dict[str, dict[str, dict[str, Any]]] = {
             "interpolation_error": True,
         },
         "fit": {"gluon_parameters": 10},
+    },
+}
+PRESETS[FORM_FREE] = {
+    "data": PRESETS[WORLD]["data"] | {"uncorrelated": "scaled", "longitudinal": "qcd"},
+    "theory": PRESETS[WORLD]["theory"] | {"higher_twist_prior": 5.0},
+    "networks": {
+        "replicas": 60,
+        "hidden": 24,
+        "prior_width": 1.5,
+        "steps": 100,
+        "paired": True,
+        "until_settled": True,
+    },
+    "moments": {
+        "scales": 11,
+        "per_window": (12, 5),
+        "covariance": "gauss_newton",
+        "windows": "measured",
+        "clear_of_masses": True,
+    },
+    "fit": {
+        "gluon_parameters": 16,
+        "gluon_prior": 1000.0,
+        "gluon_shape": "falling",
+        "valence_parameters": 10,
+        "sea_parameters": 12,
+        "scale_factor": "fitted",
     },
 }
 

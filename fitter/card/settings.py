@@ -6,7 +6,7 @@ is the behaviour from before it existed, so that old cards and stored runs keep 
 
 import sys
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal, TypeVar, get_args
 
 from pydantic import (
     BaseModel,
@@ -22,11 +22,11 @@ from pydantic import (
 from fitter.base import limits
 
 MOST_QUARK_PARAMETERS = 12
-MOST_GLUON_PARAMETERS = {"singlet": 6, "flavours": 16}
+MOST_GLUON_PARAMETERS = {"singlet": 6, "flavours": 36}
 MOST_PER_WINDOW = {"singlet": 8, "flavours": 20}
 
 # A stored run keeps its data before the cuts. With a change of these, they are read again.
-DECIDE_WHAT_IS_READ = ("data.sets", "data.join", "theory.partons")
+DECIDE_WHAT_IS_READ = ("data.sets", "data.join", "data.uncorrelated", "theory.partons")
 
 _DEFAULT_SETS = ("bcdms_p", "bcdms_d", "nmc_p", "nmc_ratio", "slac_p", "slac_d")
 
@@ -72,6 +72,15 @@ class Section(BaseModel):
     def _in_any_case(cls, value: Any, about: ValidationInfo) -> Any:
         words = _words(cls.model_fields[str(about.field_name)].annotation)
         return value.lower() if isinstance(value, str) and value.lower() in words else value
+
+
+AnySection = TypeVar("AnySection", bound=Section)
+
+
+def with_defaults(section: AnySection, keys: str) -> AnySection:
+    """A copy in which the `keys`, which spaces separate, are back at their defaults."""
+    fields = type(section).model_fields
+    return section.model_copy(update={key: fields[key].default for key in keys.split()})
 
 
 class SetSettings(Section):
@@ -149,6 +158,12 @@ class DataSettings(Section):
     """Correlated sources to leave out; * is a wild card."""
     collider_q2_min: Positive | None = None
     """A further cut on the Q2 of collider points, in GeV2."""
+    uncorrelated: Literal["scaled", "fixed"] = "fixed"
+    """Whether uncorrelated errors that are a fraction of the value scale with the first smooth fit,
+    and a collider's statistical ones with its square root."""
+    longitudinal: Literal["parametrised", "qcd"] = "parametrised"
+    """For fixed targets' cross sections, and F2 that assumes an R: whether R is "parametrised", or
+    FL comes from the fit's own "qcd"."""
 
     @field_validator("sets", mode="before")
     @classmethod
@@ -227,6 +242,8 @@ class NetworkSettings(Section):
     """The PyTorch device that trains, such as "cpu" or "cuda"."""
     paired: bool = False
     """Give each odd replica the opposite noise of the one before, which steadies their mean."""
+    until_settled: bool = False
+    """Go on after `steps`, for up to four times as many, until the loss has all but stopped."""
     layers: Annotated[Count, Field(ge=1, le=4)] = 1
     """Hidden layers. With more than one, training takes several times as long."""
     activation: Literal["tanh", "sigmoid", "softplus", "silu", "gelu", "elu", "relu"] = "tanh"
@@ -246,6 +263,10 @@ class MomentSettings(Section):
     """From the replicas' scatter, or from the curvature of their losses, which needs fewer."""
     interpolation_error: bool = False
     """Count what the networks miss of the points fit's smooth prediction as a correlated error."""
+    windows: Literal["hull", "measured"] = "hull"
+    """A window spans the convex "hull" of the points, or only x "measured" at nearby scales."""
+    clear_of_masses: bool = False
+    """Keep automatic scales away from the quark masses, where F has a kink or a step."""
 
 
 class FitSettings(Section):
@@ -275,11 +296,11 @@ class FitSettings(Section):
     """Derivatives of q at x0 in the tail closure."""
     method: Literal["moments", "points"] = "moments"
     """Fit the networks' "moments", or the "points" themselves, which trains nothing."""
-    valence_parameters: Annotated[Count, Field(ge=3, le=14)] = 8
+    valence_parameters: Annotated[Count, Field(ge=3, le=20)] = 8
     """With partons by flavour: the parameters of each valence quark."""
-    sea_parameters: Annotated[Count, Field(ge=3, le=16)] = 10
+    sea_parameters: Annotated[Count, Field(ge=3, le=24)] = 10
     """With partons by flavour: the parameters of the light sea."""
-    gluon_prior: Annotated[Number, Field(ge=0.1, le=1e4)] = 20.0
+    gluon_prior: Annotated[Number, Field(ge=0.1, le=1e5)] = 20.0
     """With partons by flavour: the prior width of the gluon's Chebyshev coefficients."""
     sea_error: Annotated[Number, Field(ge=0.01, le=10)] = 0.4
     """With partons by flavour: how far ubar may lie from its typical shape, as a fraction."""
@@ -289,6 +310,10 @@ class FitSettings(Section):
     """With partons by flavour: the error on that fraction, and on its tilt in x."""
     momentum_sum: bool = False
     """With partons by flavour: impose the momentum sum rule. Otherwise it is only reported."""
+    gluon_shape: Literal["free", "falling"] = "free"
+    """With "falling", x g at 5 GeV2 is nowhere negative, and does not rise above x = 0.1."""
+    scale_factor: Annotated[Number, Field(ge=1, le=100)] | Literal["fitted"] = 1.0
+    """S, which multiplies the data's errors. With "fitted", S^2 = max(1, chi2 / expected)."""
 
 
 class ReportSettings(Section):

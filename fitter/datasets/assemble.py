@@ -16,7 +16,7 @@ from fitter.card.card import Card
 from fitter.card.set_names import is_named_set
 from fitter.card.settings import DataSettings, SetSettings
 from fitter.datasets import catalogue
-from fitter.datasets.dataset import Dataset, Source
+from fitter.datasets.dataset import Dataset, Source, with_fixed_uncorrelated
 from fitter.datasets.longitudinal import inelasticity
 from fitter.datasets.overlaps import check_overlaps
 from fitter.datasets.plausibility import slips
@@ -141,4 +141,6 @@ def uncut_data(settings: DataSettings, predictable: Predictable) -> Dataset:
     dataset = (
         deepcopy(_named_sets(settings.sets, settings.join)) if is_named else assemble(settings)
     )
+    if settings.uncorrelated == "fixed":
+        dataset = with_fixed_uncorrelated(dataset)
     return dataset if predictable.beyond_f2 else as_fixed_target(dataset)

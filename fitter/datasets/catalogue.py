@@ -73,15 +73,19 @@ def load_named(name: str) -> Dataset:
     x = raw.kinematics[entry.get("x_column", "x")].copy()
     for wrong, right in entry.get("move_x", ()):
         x[np.isclose(x, wrong)] = right
-    keys, _, types = (np.array(column) for column in zip(*raw.definitions, strict=True))
+    keys, treatments, types = (np.array(column) for column in zip(*raw.definitions, strict=True))
     diagonal = np.linalg.norm(raw.errors[:, types == "UNCORR"], axis=1)
     statistical = np.isin(keys, entry.get("statistical", ["stat"]))
+    stat = np.linalg.norm(raw.errors[:, statistical], axis=1)
+    is_proportional = (types == "UNCORR") & (treatments == "MULT") & ~statistical
     dataset = Dataset.build(
         x=x,
         q2=raw.kinematics["Q2"],
         y=raw.kinematics["y"] if entry.get("has_y") else np.nan,
         value=raw.value,
-        stat=np.linalg.norm(raw.errors[:, statistical], axis=1),
+        stat=stat,
+        proportional=np.linalg.norm(raw.errors[:, is_proportional], axis=1),
+        poisson=stat if "sqrt_s" in entry else np.nan,
         uncorrelated=diagonal,
         assumed_r=entry.get("assumed_r", np.nan),
         sqrt_s=entry.get("sqrt_s", np.nan),
@@ -176,6 +180,21 @@ def with_deuteron_uncertainty(dataset: Dataset, is_required: bool) -> Dataset:
                 )
             dataset = dataset.with_note(f"{name}: no nuclear uncertainty is known or added.")
     return _with_sources(dataset, [(Source(label), shift) for label, shift in columns.items()])
+
+
+def notes_on_deuteron(chosen: Dataset) -> list[str]:
+    """On the points, after cuts, that their set's nuclear sources leave out."""
+    nuclear = chosen.shifts[:, [name.startswith("deuteron") for name in chosen.source_names]]
+    notes = []
+    for name in (
+        name for name in chosen.set_names if "deuteron_variant" in entries().get(name, {})
+    ):
+        if len(q2 := chosen.q2[(chosen.origin == name) & ~nuclear.any(1)]):
+            notes.append(
+                f"{name}: {len(q2)} points with Q2 up to {q2.max():.3g} GeV2 have no nuclear "
+                "uncertainty, since nnpdf-data gives none there."
+            )
+    return notes
 
 
 def _with_sources(dataset: Dataset, added: list[tuple[Source, np.ndarray]]) -> Dataset:

@@ -18,6 +18,7 @@ LEAST_COLLIDER_ENERGY = 35.0  # sqrt(s) in GeV, beyond that of any fixed-target 
 # Up to here, Z exchange changes a cross section by a few per mille at most.
 PHOTON_ONLY_Q2 = 300.0
 
+_OPTIONAL = ("sqrt_s", "lepton_charge", "proportional", "poisson", "fl_from_qcd")
 _NUMBERS = (
     "x",
     "q2",
@@ -29,10 +30,8 @@ _NUMBERS = (
     "assumed_r",
     "serial",
     "shifts",
-    "sqrt_s",
-    "lepton_charge",
+    *_OPTIONAL,
 )
-_BEAMS = ("sqrt_s", "lepton_charge")
 _LABELS = ("target", "observable", "origin", "table", "experiment")
 
 
@@ -56,7 +55,9 @@ class Dataset:
     `y` and `assumed_r`, the R with which F2 was extracted, are NaN where unknown or not needed.
     `origin` names the data set and `table` the part of it. `serial` is a point's position before
     cuts. `notes` tell the user what was assumed. `sqrt_s` in GeV and `lepton_charge` are NaN
-    except at a collider.
+    except at a collider. Of the uncorrelated error, the part `proportional` follows the prediction,
+    and the part `poisson` its square root. `fl_from_qcd` is 1 where a fixed target's R is not to be
+    parametrised. These three are NaN where they do not apply.
 
     The covariance is diag(uncorrelated^2) + shifts shifts^T.
 
@@ -82,9 +83,12 @@ class Dataset:
     notes: tuple[str, ...] = ()
     sqrt_s: np.ndarray = field(default_factory=lambda: np.empty(0))
     lepton_charge: np.ndarray = field(default_factory=lambda: np.empty(0))
+    proportional: np.ndarray = field(default_factory=lambda: np.empty(0))
+    poisson: np.ndarray = field(default_factory=lambda: np.empty(0))
+    fl_from_qcd: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     def __post_init__(self) -> None:
-        for name in _BEAMS:
+        for name in _OPTIONAL:
             if len(getattr(self, name)) != len(self) and np.isnan(getattr(self, name)).all():
                 object.__setattr__(self, name, np.full(len(self), np.nan))
 
@@ -178,8 +182,8 @@ class Dataset:
         """Arrays and JSON, from which `unpacked` restores the data set."""
         notes = {name: getattr(self, name).tolist() for name in _LABELS}
         notes |= {"sources": [[s.name, s.kind] for s in self.sources], "notes": list(self.notes)}
-        # Data without beams are stored, and so fingerprinted, as in format 1.
-        names = (n for n in _NUMBERS if n not in _BEAMS or not np.isnan(getattr(self, n)).all())
+        # Data without the optional columns are stored, and so fingerprinted, as in format 1.
+        names = (n for n in _NUMBERS if n not in _OPTIONAL or not np.isnan(getattr(self, n)).all())
         return {name: getattr(self, name) for name in names}, notes
 
     @classmethod
@@ -195,3 +199,8 @@ class Dataset:
 
 def is_collider(dataset: Dataset) -> np.ndarray:
     return ~np.isnan(dataset.sqrt_s)
+
+
+def with_fixed_uncorrelated(dataset: Dataset) -> Dataset:
+    unset = np.full(len(dataset), np.nan)
+    return replace(dataset, proportional=unset, poisson=unset)

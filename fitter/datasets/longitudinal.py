@@ -46,15 +46,19 @@ def cross_section_over_f2(
     return (2 * (1 - y - mass_term * y**2) + transverse) / (1 + (1 - y) ** 2)
 
 
-def with_r1998(points: Dataset, chosen: np.ndarray) -> Dataset:
-    """The `chosen` points get the factor of a cross section with R1998."""
-    x, q2, y = points.x[chosen], points.q2[chosen], points.y[chosen]
-    if (wrong := ~((y > 0) & (y <= 1))).any():
+def require_y(points: Dataset) -> None:
+    if (wrong := ~((points.y > 0) & (points.y <= 1))).any():
         raise InputError(
-            f"{points.origin[chosen][wrong][0]}: needs y between 0 and 1 to be corrected for R; "
-            "give y, beam_energy or a collider's RS, use tables made with a realistic R, or set "
+            f"{points.origin[wrong][0]}: needs y between 0 and 1 to be corrected for R; give y, "
+            "beam_energy or a collider's RS, use tables made with a realistic R, or set "
             'r = "measured" to take F2 as it is.'
         )
+
+
+def with_r1998(points: Dataset, chosen: np.ndarray) -> Dataset:
+    """The `chosen` points get the factor of a cross section with R1998."""
+    require_y(points.points(chosen))
+    x, q2, y = points.x[chosen], points.q2[chosen], points.y[chosen]
     if ((x < R1998_LOWEST_X) | (q2 < R1998_LOWEST_Q2)).any():
         points = points.with_note("R1998 is used below the x or Q2 range of its fit.")
     factor = points.factor.copy()

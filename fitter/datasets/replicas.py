@@ -34,7 +34,15 @@ def rescaled(dataset: Dataset, prediction: np.ndarray) -> Dataset:
     ratio = np.divide(
         prediction, dataset.value, out=np.ones(len(dataset)), where=dataset.value != 0
     )
-    return replace(dataset, shifts=np.where(scales, ratio[:, None], 1) * dataset.shifts)
+    dataset = replace(dataset, shifts=np.where(scales, ratio[:, None], 1) * dataset.shifts)
+    # As in xFitter, counting errors go with the root of the rate. A sign change says nothing of it.
+    ratio = np.where(ratio > 0, ratio, 1)
+    proportional, poisson = ratio * dataset.proportional, ratio**0.5 * dataset.poisson
+    gain = np.nansum(
+        [proportional**2 - dataset.proportional**2, poisson**2 - dataset.poisson**2], 0
+    )
+    uncorrelated = np.where(gain, np.sqrt(dataset.uncorrelated**2 + gain), dataset.uncorrelated)
+    return replace(dataset, uncorrelated=uncorrelated, proportional=proportional, poisson=poisson)
 
 
 def source_draws(dataset: Dataset, seed: int, indices: range, purpose: Purpose) -> np.ndarray:

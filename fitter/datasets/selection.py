@@ -8,9 +8,16 @@ import numpy as np
 from fitter.base.errors import InputError
 from fitter.card.settings import DataSettings, own_cuts
 from fitter.datasets import catalogue
-from fitter.datasets.dataset import LEAST_COLLIDER_ENERGY, PHOTON_ONLY_Q2, Dataset, is_collider
+from fitter.datasets.dataset import (
+    LEAST_COLLIDER_ENERGY,
+    PHOTON_ONLY_Q2,
+    Dataset,
+    is_collider,
+    with_fixed_uncorrelated,
+)
 from fitter.datasets.observables import by_observable, needs_qcd_factor, points_where
 from fitter.datasets.observables.base import refuse
+from fitter.datasets.observables.fixed_target import with_fl_from_qcd
 from fitter.datasets.sources import matching_sources
 
 FEWEST_POINTS = 30
@@ -50,6 +57,10 @@ def select(dataset: Dataset, settings: DataSettings, predictable: Predictable) -
             f"{resonant} points lie among the resonances, where the theory fails; raise "
             "data.w2_min, or check that Q2 is not Q."
         )
+    for note in catalogue.notes_on_deuteron(chosen) if settings.deuteron_uncertainty else ():
+        chosen = chosen.with_note(note)
+    if settings.longitudinal == "qcd":
+        chosen = with_fl_from_qcd(chosen)
     if predictable.beyond_f2:
         _check_energies(chosen)
     elif (wrong := needs_qcd_factor(chosen)).any():
@@ -83,6 +94,8 @@ def _with_chosen_sources(dataset: Dataset, settings: DataSettings) -> Dataset:
         for name in matching_sources(dataset, pattern, "ignore_sources")
     }
     dataset = dataset.keep_sources([name not in ignored for name in dataset.source_names])
+    if settings.uncorrelated == "fixed":
+        dataset = with_fixed_uncorrelated(dataset)
     if settings.systematics == "fixed":
         fixed = (replace(s, kind="absolute") if s.kind == "percent" else s for s in dataset.sources)
         dataset = replace(dataset, sources=tuple(fixed))

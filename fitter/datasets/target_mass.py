@@ -37,6 +37,17 @@ def quadrature_rule(x: np.ndarray, q2: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return np.vstack([xi, xi * np.exp(t)]), np.vstack([at_xi, weights])
 
 
+def longitudinal_rule(x: np.ndarray, q2: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Nodes u and weights w, and a factor c, with FL(x) = c FL(xi) + sum of w F(u).
+
+    The massless FL and F2 stand on the right. By the same paper, c = x^2 / (xi^2 r), and the
+    integral of F2 enters as above, but times 2 r^2 / 3.
+    """
+    nodes, weights = quadrature_rule(x, q2)
+    r2 = 1 + 4 * PROTON_MASS**2 / q2 * x**2
+    return nodes[1:], 2 * r2 / 3 * weights[1:], r2 * weights[0]
+
+
 def two_point_rule(x: np.ndarray, q2: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The same with two nodes, for training.
 

@@ -28,9 +28,11 @@ class Influence:
     of_sources: np.ndarray
 
     @classmethod
-    def of(cls, quantities: list[str], to_data: Tensor, dataset: Dataset) -> "Influence":
-        """From d(quantity) / d(measured value)."""
-        slopes = to_data.numpy()
+    def of(
+        cls, quantities: list[str], to_data: Tensor, dataset: Dataset, scale: float
+    ) -> "Influence":
+        """From d(quantity) / d(measured value), with the data's errors times `scale`."""
+        slopes = scale * to_data.numpy()
         of_points, of_sources = slopes * dataset.uncorrelated, slopes @ dataset.shifts
         return cls(quantities, dataset.serial, of_points, dataset.source_names, of_sources)
 

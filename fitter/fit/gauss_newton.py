@@ -14,9 +14,11 @@ from fitter.datasets.dataset import Dataset, Source
 from fitter.datasets.observables import needs_qcd_factor
 from fitter.datasets.replicas import pulls, rescaled
 from fitter.datasets.whitening import Whitener
-from fitter.fit.minimise import curvature
-from fitter.fit.problem import Problem, least_squares
+from fitter.fit import expected_chi2
+from fitter.fit.bounded import problem_for
+from fitter.fit.problem import Problem
 from fitter.fit.quantities import Quantities
+from fitter.fit.solvers import covariance_at
 from fitter.model.base import Model
 from fitter.model.point_view import PointView, Tangent
 from fitter.model.prediction import Prediction, State
@@ -25,7 +27,7 @@ _MOST_STEPS = 60
 _LONGEST_STEP = 0.008  # in alpha_s
 _SETTLED = 1e-4  # the fall in chi2 that a further step promises
 _FACTOR_SOURCE = "collider factor "
-_FACTOR_SOURCES = 5
+_FACTOR_SOURCES = 5  # and as many again if fixed targets have such factors too
 
 
 def _as_point(state: State) -> Tensor:
@@ -47,7 +49,7 @@ def _problem(model: Model, tangent: Tangent, dataset: Dataset, whiten: Whitener)
     def of_partons(alpha_s: Tensor, parameters: Tensor) -> Tensor:
         return whiten(tangent.partons(alpha_s) @ parameters[:, None])[:, 0]
 
-    return Problem(model, partons, blocks, data[:, 0], len(dataset), of_partons=of_partons)
+    return problem_for(model, partons, blocks, data[:, 0], len(dataset), of_partons=of_partons)
 
 
 def _descend(
@@ -64,8 +66,7 @@ def _descend(
             best = problem.best_point(alpha_s)
             fall = (problem.design(alpha_s) @ (best - point)[1:]).square().sum()
         else:
-            jacobian = problem.jacobian(point)
-            change, _ = least_squares(jacobian, problem.residual(point))
+            change = problem.step(point)
             # Where the data hardly fix alpha_s, full steps can swing about the minimum for ever.
             if change[0] * last_step < -0.25 * last_step**2:
                 trust *= 0.5
@@ -74,7 +75,7 @@ def _descend(
             step = (trust * change[0]).clamp(-_LONGEST_STEP, _LONGEST_STEP)
             best = problem.best_point((alpha_s + step).clamp(low, high))
             last_step = (best[0] - alpha_s).item()
-            fall = (jacobian @ (best - point)).square().sum() / trust**2
+            fall = (problem.jacobian(point) @ (best - point)).square().sum() / trust**2
         if not best.isfinite().all():
             raise InputError("data: no partons fit these values; check their units and errors.")
         state = _as_state(best, model)
@@ -85,13 +86,32 @@ def _descend(
 
 @dataclass(frozen=True, eq=False)
 class PointsFit:
-    """The best `state` for a `dataset` whose multiplicative errors are already scaled to t0."""
+    """The best `state` for a `dataset` whose multiplicative errors are already scaled to t0.
+
+    All its errors count `scale` times.
+    """
 
     view: PointView
     dataset: Dataset
     whitener: Whitener
     state: State
     has_settled: bool
+    scale: float = 1.0
+
+    def scaled(self, scale: float) -> "PointsFit":
+        """The same fit again, with every error of the data times `scale`."""
+        if scale == self.scale:
+            return self
+        data = self.dataset
+        whitener = Whitener(
+            replace(data, uncorrelated=scale * data.uncorrelated, shifts=scale * data.shifts)
+        )
+        given = self.view, data, whitener
+        return PointsFit(*given, *_descend(*given, self.state, _MOST_STEPS), scale)
+
+    @property
+    def point(self) -> Tensor:
+        return _as_point(self.state)
 
     @cached_property
     def tangent(self) -> Tangent:
@@ -111,12 +131,17 @@ class PointsFit:
         own, *columns, data = triangle.split([part.shape[1] for part in parts], 1)
         at_couplings = own.unflatten(1, partons.shape[1:]).movedim(1, 0)
         blocks = dict(zip(full.columns, columns, strict=True))
-        return Problem(model, model.through(at_couplings), blocks, data[:, 0], len(self.dataset))
+        return problem_for(
+            model, model.through(at_couplings), blocks, data[:, 0], len(self.dataset)
+        )
 
     @cached_property
     def reported(self) -> Quantities:
-        point = _as_point(self.state)
-        return Quantities(self.by_point, point, curvature(self.by_point, point).covariance)
+        return Quantities(self.by_point, self.point, covariance_at(self.problem, self.point))
+
+    @cached_property
+    def expectation(self) -> expected_chi2.Expectation:
+        return expected_chi2.from_points(self.problem, self.point)
 
     @cached_property
     def only_f(self) -> Tangent:
@@ -127,16 +152,12 @@ class PointsFit:
         """A set's chi2 is that after the shifts of the sources, whose own chi2 is listed apart."""
         dataset, problem = self.dataset, self.by_point
         points, sources = pulls(dataset, dataset.value - self.tangent.values.numpy())
-        residual = problem.residual(self.reported.point)
+        residual = problem.residual(self.point)
         priors = residual[len(dataset) :].square().sum().item()
-        # A prior that is wider than the truth adds less than its degree of freedom.
-        absorbed = problem.reached(self.reported.point)[: len(dataset)].square().sum().item()
         return {
-            "alpha_s_mz": self.reported.alpha_s,
-            "gluon_moments": self.reported.gluon,
             "chi2": residual.square().sum().item(),
             "points": len(dataset),
-            "expected_chi2": max(len(dataset) - absorbed + priors, 1.0),
+            "expected_chi2": self.expectation.chi2.mean,
             "sets": [
                 {"name": name, "points": int(here.sum()), "chi2": float(np.sum(points[here] ** 2))}
                 for name in dataset.set_names
@@ -163,15 +184,15 @@ def fit_points(prediction: Prediction, dataset: Dataset, *, is_scaled: bool = Fa
 def for_networks(fit: PointsFit) -> Dataset:
     """The data as measurements of photon-exchange F2.
 
-    A collider point's factor sigma_red / F2 comes from the fit, as experiments take it from their
+    A cross section's factor sigma_red / F2 comes from the fit, as experiments take it from their
     own QCD fits. The leading directions of its uncertainty become correlated sources.
     """
-    dataset, at_collider = fit.dataset, needs_qcd_factor(fit.dataset)
-    if not at_collider.any():
+    dataset, from_qcd = fit.dataset, needs_qcd_factor(fit.dataset)
+    if not from_qcd.any():
         return dataset
     whole, photon = fit.tangent, fit.only_f
     factor = whole.values / photon.values
-    if not (factor[at_collider] > 0).all():
+    if not (factor[from_qcd] > 0).all():
         raise InputError(
             "data: the points fit gives a cross section of the wrong sign, so networks "
             'cannot be trained; look at that fit with fit.method = "points".'
@@ -179,17 +200,17 @@ def for_networks(fit: PointsFit) -> Dataset:
 
     def slopes(tangent: Tangent) -> Tensor:
         problem = Problem(fit.view.model, tangent.partons, tangent.columns, factor, 0)
-        return problem.jacobian(fit.reported.point)[: len(dataset)]
+        return problem.jacobian(fit.point)[: len(dataset)]
 
     sigma = torch.tensor(dataset.uncorrelated)[:, None]
     change = (slopes(whole) - factor[:, None] * slopes(photon)) / sigma
-    # The covariance of the parameters is (R^T R)^-1, so R^-1 holds independent unit shifts.
-    triangle = torch.linalg.qr(fit.by_point.jacobian(fit.reported.point), mode="r").R
-    shifts = torch.linalg.solve_triangular(triangle, change, upper=True, left=False)
-    directions, sizes, _ = torch.linalg.svd(shifts[at_collider], full_matrices=False)
-    dataset = replace(dataset, factor=np.where(at_collider, factor.numpy(), dataset.factor))
-    for k, leading in enumerate((directions * sizes).T[:_FACTOR_SOURCES]):
+    shifts = change @ fit.by_point.unit_shifts(fit.point)
+    directions, sizes, _ = torch.linalg.svd(shifts[from_qcd], full_matrices=False)
+    dataset = replace(dataset, factor=np.where(from_qcd, factor.numpy(), dataset.factor))
+    for k, leading in enumerate(
+        (directions * sizes).T[: _FACTOR_SOURCES * (1 + np.isfinite(dataset.fl_from_qcd).any())]
+    ):
         shift = np.zeros(len(dataset))
-        shift[at_collider] = leading * leading.sum().sign() * sigma[at_collider, 0]
+        shift[from_qcd] = leading * leading.sum().sign() * sigma[from_qcd, 0]
         dataset = dataset.with_source(Source(f"{_FACTOR_SOURCE}{k + 1}"), shift)
     return dataset

@@ -118,17 +118,21 @@ class Slice(NamedTuple):
     error: Tensor
 
 
+def coupling_grid(problem: Problem, centre: Tensor, reach: Tensor) -> Tensor:
+    grid = centre + reach * torch.linspace(-1, 1, 41, dtype=torch.float64)
+    return grid.clamp(*problem.model.range).unique()
+
+
 def along_alpha_s(problem: Problem, centre: Tensor, reach: Tensor, index: int) -> Slice:
     """At fixed alpha_s the chi2 is a parabola in entry `index` of the point, so this is exact."""
-    grid = centre + reach * torch.linspace(-1, 1, 41, dtype=torch.float64)
-    grid = grid.clamp(*problem.model.range).unique()
+    grid = coupling_grid(problem, centre, reach)
     r, size = triangle_with(problem.design(grid), problem.target), problem.size
     row = torch.linalg.inv(r[:, :size, :size])[:, index - 1]
     value, chi2 = (row * r[:, :size, size]).sum(1), r[:, size:, size].square().sum(1)
     return Slice(grid, chi2, value, problem.errordef**0.5 * row.norm(dim=1))
 
 
-def _named_entries(problem: Problem) -> dict[str, int]:
+def named_entries(problem: Problem) -> dict[str, int]:
     start = 1 + problem.model.columns.get("gluon", slice(0, 0)).start
     return {ALPHA_S: 0} | {name: start + k for k, name in enumerate(problem.model.gluon_names)}
 
@@ -178,12 +182,12 @@ def _profile_interval(
 
 
 def minimise(problem: Problem) -> Minimum:
-    named = _named_entries(problem)
+    named = named_entries(problem)
     minuit = _run_minuit(problem, named)
     point = problem.best_point(problem.data.new_tensor(minuit.values[ALPHA_S]))
     lowest = problem.residual(point).square().sum()
     covariance, is_minimum = curvature(problem, point)
-    parameters, faults = {}, _faults(minuit)
+    parameters, faults = {}, minuit_faults(minuit)
     if not is_minimum:
         faults.append("chi2 does not rise on both sides of alpha_s")
     for name, index in named.items():
@@ -204,11 +208,12 @@ def minimise(problem: Problem) -> Minimum:
     return Minimum(point, covariance, lowest.item(), parameters, faults)
 
 
-def _faults(minuit: Minuit) -> list[str]:
+def minuit_faults(minuit: Minuit, with_hesse: bool = True) -> list[str]:
     state = minuit.fmin
+    is_rough = not state.has_accurate_covar or state.has_made_posdef_covar
     checks = [
         (not state.is_valid, "MIGRAD found no valid minimum, so MINOS was not run"),
-        (not state.has_accurate_covar or state.has_made_posdef_covar, "HESSE is not accurate"),
+        (with_hesse and is_rough, "HESSE is not accurate"),
         (state.has_parameters_at_limit, "alpha_s is at the edge of its allowed range"),
     ]
     for name, minos in minuit.merrors.items():

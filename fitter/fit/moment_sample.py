@@ -8,7 +8,8 @@ from torch import Tensor
 
 from fitter.base.caching import cached_property
 from fitter.base.errors import InputError
-from fitter.fit.problem import Problem, degrees_of_freedom, least_squares
+from fitter.fit.bounded import problem_for
+from fitter.fit.problem import Problem, degrees_of_freedom
 from fitter.model.moment_view import MomentView
 from fitter.model.nuisances.base import Block, Columns
 from fitter.networks.response import GROUPS, group_of
@@ -38,7 +39,7 @@ class MomentSample:
     """`replicas` has the moments of the replicas numbered `index`.
 
     With `curvatures`, the sums by group of the Gauss-Newton covariances, those give the
-    covariance. Otherwise it is the replicas' own.
+    covariance. Otherwise it is the replicas' own. The fit takes it times `scale` squared.
     """
 
     view: MomentView
@@ -47,6 +48,7 @@ class MomentSample:
     index: np.ndarray
     curvatures: Tensor | None = None
     paired: bool = False
+    scale: float = 1.0
 
     @cached_property
     def mean(self) -> Tensor:
@@ -109,13 +111,13 @@ class MomentSample:
             )
         sample, fit = self._freedom
         unbiased = (sample - fit - 1) / sample if self.curvatures is None else 1.0
-        scale = torch.diag(unbiased**0.5 / self.errors)
+        scale = torch.diag(unbiased**0.5 / (self.scale * self.errors))
         return torch.linalg.solve_triangular(lower, scale, upper=False)
 
     @cached_property
     def problem(self) -> Problem:
         whitener, matrix = self.whitener, self.view.matrix
-        return Problem(
+        return problem_for(
             self.view.model,
             lambda alpha_s: whitener @ matrix(alpha_s),
             {block: whitener @ own for block, own in self.columns.items()},
@@ -129,6 +131,13 @@ class MomentSample:
         centres = (self.problem.prior_centres + prior_draws).expand(len(moments), -1)
         return torch.cat([moments @ self.whitener.T, centres], 1)
 
+    def without_interpolation(self) -> "MomentSample":
+        if INTERPOLATION not in self.columns:
+            return self
+        return replace(
+            self, columns={b: c for b, c in self.columns.items() if b is not INTERPOLATION}
+        )
+
     def _subset(self, rows: np.ndarray) -> "MomentSample":
         return replace(self, replicas=self.replicas[rows], index=self.index[rows])
 
@@ -138,14 +147,15 @@ class MomentSample:
         A sample covariance is taken from other replicas. With its own included, the spread would
         match the Hessian by construction, and confirm nothing.
         """
+        moments = self.mean + self.scale * (self.replicas - self.mean)
         if self.curvatures is not None:
-            return self.problem.fit_each(self.targets(self.replicas, prior_draws))
+            return self.problem.fit_each(self.targets(moments, prior_draws))
         count = len(self.replicas)
         points = self.replicas.new_empty(count, 1 + self.problem.size)
         for fold in range(_FOLDS):
             held_out = np.arange(count) % _FOLDS == fold
             others = self._subset(~held_out)
-            targets = others.targets(self.replicas[held_out], prior_draws[held_out])
+            targets = others.targets(moments[held_out], prior_draws[held_out])
             points[held_out] = others.problem.fit_each(targets)
         return points
 
@@ -168,6 +178,6 @@ class MomentSample:
         steps = []
         for group in np.unique(group_of(self.index)).tolist():
             problem = self._without_group(group).problem
-            step = least_squares(problem.jacobian(point), problem.residual(point))[0]
+            step = problem.step(point)
             steps.append(step @ slopes[int(problem.model.is_fixed) :])
         return ((len(steps) - 1) * torch.stack(steps).var(0, correction=0)).sqrt()

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor
 
@@ -14,17 +13,18 @@ from fitter.fit import breakdown, expected_chi2, remarks, verdict
 from fitter.fit.budget import Influence, error_budget, prior_variances, propagated_variances
 from fitter.fit.flexibility import flexibility_warnings
 from fitter.fit.gauss_newton import PointsFit, fit_points
-from fitter.fit.minimise import minimise
+from fitter.fit.goodness import Goodness
 from fitter.fit.moment_sample import INTERPOLATION, MomentSample
 from fitter.fit.plan import check_replicas, plan_fit
 from fitter.fit.points_in_windows import points_by_set, reach_warnings
 from fitter.fit.resolution import factor_correction, interpolated_moments, resolution
-from fitter.fit.result import Result, goodness_of_fit, not_trusted
+from fitter.fit.result import Result, not_trusted
 from fitter.fit.solution import Fitted, Solution
+from fitter.fit.solvers import minimum_of
 from fitter.model.moment_view import ClosureView
 from fitter.networks.ensemble import Ensemble, channel_function, mean_prediction, noise_of
 from fitter.networks.moments import Moments, integrate, window_moments
-from fitter.networks.response import response_of
+from fitter.networks.response import shared_response
 from fitter.recipe import Recipe
 
 _REPLICAS_FOR_RESPONSE = 100  # where the response serves only as a check
@@ -53,8 +53,8 @@ def set_up(recipe: Recipe, ensemble: Ensemble, cores: int | None = 1) -> Moments
     points = fit_points(prediction, dataset, is_scaled=True)
 
     by_curvature = settings.covariance == "gauss_newton"
-    first = np.arange(len(ensemble))[: None if by_curvature else _REPLICAS_FOR_RESPONSE]
-    response = response_of(ensemble.subset(first), view.windows, cores)
+    count = None if by_curvature else _REPLICAS_FOR_RESPONSE
+    response = shared_response(ensemble, view.windows, count, cores)
     moments = window_moments(ensemble, view.windows)
     corrected = moments.replicas + factor_correction(points, dataset, response.to_data)
 
@@ -83,41 +83,54 @@ def fit_moments(recipe: Recipe, ensemble: Ensemble, cores: int | None = 1) -> Fi
         return _solve(recipe, ensemble, set_up(recipe, ensemble, cores))
 
 
+def _goodness(
+    given: MomentsProblem, ensemble: Ensemble, point: Tensor, prior_draws: Tensor
+) -> Goodness:
+    measured = given.measured
+    expectation = expected_chi2.from_response(measured, point, given.to_data, ensemble.dataset)
+    if measured.curvatures is None:  # the replicas know the mean better, but not the shape
+        mean = expected_chi2.mean_from_replicas(measured, point, noise_of(ensemble), prior_draws)
+        expectation = expected_chi2.with_mean(expectation, mean)
+    return Goodness(measured.problem.residual(point).square().sum().item(), expectation)
+
+
 def _solve(recipe: Recipe, ensemble: Ensemble, given: MomentsProblem) -> Fitted:
-    measured, dataset, noise = given.measured, ensemble.dataset, noise_of(ensemble)
-    problem, view, fit, settings = (
-        measured.problem,
-        measured.view,
+    dataset, fit, view, measured = (
+        ensemble.dataset,
         recipe.card.fit,
-        recipe.card.moments,
+        given.measured.view,
+        given.measured,
     )
-    prior_draws = torch.tensor(noise.of_priors(ensemble.index, len(problem.prior_centres)))
-    solution = Solution(problem, minimise(problem), measured.refits(prior_draws))
+    count = len(measured.problem.prior_centres)
+    prior_draws = torch.tensor(noise_of(ensemble).of_priors(ensemble.index, count))
+    unscaled_point = measured.problem.lowest()
+    goodness = _goodness(given, ensemble, unscaled_point, prior_draws)
+    if (scale := goodness.scale_factor(fit)) > 1:
+        measured = replace(measured, scale=scale)
+    problem, points = measured.problem, given.points.scaled(scale)
+    solution = Solution(problem, minimum_of(problem), measured.refits(prior_draws))
     point, slopes = solution.minimum.point, solution.reported.slopes
     monte_carlo = measured.monte_carlo_errors(point, slopes)
-    beside = given.points.summary()
 
-    resolved = resolution(measured, given.exact, given.interpolated, given.points)
+    resolved = resolution(solution, measured, given.exact, given.interpolated, points)
     details = solution.details() | {
         "condition_number": torch.linalg.cond(measured.correlation).item(),
         "resolution_bias": solution.named(resolved.bias),
         "error_over_points_fit": solution.named(resolved.precision),
+        "share_of_chi2_in_data": resolved.misfit,
     }
     faults = verdict.stiff_settings(recipe, with_networks=True) + verdict.ensemble_faults(ensemble)
-    faults += verdict.fit_faults(solution, measured) + verdict.moment_faults(
-        measured, solution, details
-    )
-    faults += verdict.disagreement(solution, solution.named(monte_carlo), beside)
+    faults += verdict.fit_faults(solution, measured)
+    faults += verdict.ill_conditioned(details["condition_number"])
+    faults += verdict.unresolved(solution, measured, resolved)
+    faults += verdict.disagreement(solution, measured, resolved, monte_carlo, points)
     if recipe.partons.leans_on_points_fit or recipe.own.nuisances:  # for factors and columns
         faults += verdict.unsettled(given.points)
 
-    if measured.curvatures is None:
-        expected = expected_chi2.from_replicas(measured, point, noise, prior_draws)
-    else:
-        expected = expected_chi2.from_response(measured, point, given.to_data, dataset)
-    goodness = goodness_of_fit(solution.minimum.chi2, expected)
     sets = points_by_set(dataset, view.windows)
-    warnings = remarks.poor_fit(goodness) + remarks.about_networks(ensemble, measured, settings)
+    warnings = goodness.warnings(scale) + remarks.about_networks(
+        ensemble, measured, recipe.card.moments
+    )
     warnings += remarks.about_partons(solution) + reach_warnings(sets)
     warnings += remarks.slips_in(dataset, mean_prediction(ensemble))
     if isinstance(view, ClosureView):
@@ -127,32 +140,37 @@ def _solve(recipe: Recipe, ensemble: Ensemble, given: MomentsProblem) -> Fitted:
             details["closure_shift"] = shifts = _shifts_by_closure(view, measured, solution)
             message, is_fault = verdict.closure_verdict(fit.closure, shifts, solution)
             (faults if is_fault else warnings).append(message)
-    if (outside := given.moments.labels["outside"].max()) > 1e-3:
+    if (
+        recipe.card.moments.extrapolate
+        and (outside := given.moments.labels["outside"].max()) > 1e-3
+    ):
         warnings.append(f"Up to {outside:.0%} of a fitted moment lies outside the measured region.")
 
     response = slopes.T @ problem.response(point)
     of_moments, of_priors = response.tensor_split([len(measured.mean)], 1)
     to_data = of_moments @ measured.whitener @ given.to_data
-    influence = Influence.of(list(solution.quantities), to_data, dataset)
+    influence = Influence.of(list(solution.quantities), to_data, dataset, scale)
     priors, of_networks = prior_variances(problem, of_priors), of_moments.square().sum(1)
     variances = propagated_variances(influence, priors, dataset, of_networks)
     budget = error_budget(solution.errors, influence, variances)
     result = Result(
         **solution.fields(monte_carlo),
-        expected_chi2=expected,
-        goodness_of_fit=goodness,
+        **goodness.fields(scale),
         trusted=not faults,
         warnings=not_trusted(faults) + warnings,
         notes=remarks.notes(recipe, dataset, ensemble.coverage),
+        assumptions=recipe.partons.assumptions(),
         bjorken_integral=_bjorken_integral(ensemble, fit)
         if recipe.partons.observable == "g1"
         else None,
         chi2_breakdown={
-            "windows": breakdown.by_window(measured, point),
-            "data_sets": breakdown.by_data_set(measured, point, ensemble, given.to_data),
+            "windows": breakdown.by_window(given.measured, unscaled_point),
+            "data_sets": breakdown.by_data_set(
+                given.measured, unscaled_point, ensemble, given.to_data
+            ),
         },
         networks=ensemble.summary(),
-        points_fit=beside,
+        points_fit=points.reported.values() | given.points.summary(),
         data_sets=sets,
         error_budget=budget.parts,
         details=details | {"budget_scale": budget.scale},
@@ -177,7 +195,7 @@ def _shifts_by_closure(
     solver = "expanded" if closure_of(view.model.fit).solver == "expanded" else None
     default = view.with_fit(closure="projected", closure_size=None, derivatives=0, solution=solver)
     problem = replace(measured, view=default).problem
-    minimum = minimise(problem)
+    minimum = minimum_of(problem)
     exact = Solution(problem, minimum, minimum.point.expand(2, -1)).quantities
     return {
         name: entry["value"] - exact[name]["value"]

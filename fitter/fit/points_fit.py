@@ -8,11 +8,12 @@ from fitter.datasets.replicas import Purpose, stream
 from fitter.fit import remarks, verdict
 from fitter.fit.budget import Influence, error_budget, prior_variances, propagated_variances
 from fitter.fit.gauss_newton import fit_points
-from fitter.fit.minimise import minimise
+from fitter.fit.goodness import Goodness
 from fitter.fit.plan import plan_fit
 from fitter.fit.points_in_windows import points_by_set
-from fitter.fit.result import Result, goodness_of_fit, not_trusted
+from fitter.fit.result import Result, not_trusted
 from fitter.fit.solution import Fitted, Solution
+from fitter.fit.solvers import minimum_of
 from fitter.recipe import Recipe
 
 _REPLICAS = 200
@@ -22,37 +23,42 @@ def points_result(recipe: Recipe, dataset: Dataset, *, is_scaled: bool = False) 
     """Fit the points of a `dataset` that is already cut."""
     with one_thread(), torch.no_grad():
         plan = plan_fit(recipe.changed(fit={"method": "points"}), dataset)
-        points = fit_points(plan.prediction, dataset, is_scaled=is_scaled)
-        problem, summary = points.problem, points.summary()
+        as_published = fit_points(plan.prediction, dataset, is_scaled=is_scaled)
+        summary = as_published.summary()
+        goodness = Goodness(summary["chi2"], as_published.expectation)
+        points = as_published.scaled(goodness.scale_factor(recipe.card.fit))
+        problem, minimum = points.problem, minimum_of(points.problem)
+        if points is as_published:
+            goodness = goodness._replace(chi2=minimum.chi2)
         # The rows are whitened, so a replica of the data and the priors is a unit draw on each.
         draws = stream(0, 0, Purpose.NOISE).standard_normal((_REPLICAS, len(problem.target)))
-        refits = problem.fit_each(problem.target + torch.tensor(draws))
-        solution = Solution(problem, minimise(problem), refits)
+        solution = Solution(
+            problem, minimum, problem.fit_each(problem.target + torch.tensor(draws))
+        )
 
         faults = verdict.stiff_settings(recipe, with_networks=False)
         faults += verdict.fit_faults(solution, None) + verdict.unsettled(points)
-        goodness = goodness_of_fit(solution.minimum.chi2, summary["expected_chi2"])
-        warnings = remarks.poor_fit(goodness) + remarks.about_partons(solution)
+        warnings = goodness.warnings(points.scale) + remarks.about_partons(solution)
         warnings += remarks.slips_in(points.dataset, points.tangent.values.numpy())
 
-        response = solution.reported.slopes.T @ points.by_point.response(solution.minimum.point)
+        response = solution.reported.slopes.T @ points.by_point.response(minimum.point)
         to_data = points.whitener.transposed(response[:, : len(dataset)].T).T
         priors = prior_variances(problem, response[:, len(dataset) :])
-        influence = Influence.of(list(solution.quantities), to_data, points.dataset)
+        influence = Influence.of(list(solution.quantities), to_data, points.dataset, points.scale)
         variances = propagated_variances(influence, priors, points.dataset, None)
         budget = error_budget(solution.errors, influence, variances)
         result = Result(
             **solution.fields(torch.zeros(len(solution.errors))),
+            **goodness.fields(points.scale),
             method="points",
-            expected_chi2=summary["expected_chi2"],
-            goodness_of_fit=goodness,
             trusted=not faults,
             warnings=not_trusted(faults) + warnings,
             notes=remarks.notes(recipe, dataset, plan.coverage),
+            assumptions=recipe.partons.assumptions(),
             bjorken_integral=None,
             chi2_breakdown={"windows": [], "data_sets": {}},
             networks={},
-            points_fit=summary,
+            points_fit=solution.reported.values() | summary,
             data_sets=points_by_set(dataset, None),
             error_budget=budget.parts,
             details=solution.details() | {"budget_scale": budget.scale},

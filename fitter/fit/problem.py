@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import torch
+from scipy.optimize import minimize_scalar
 from torch import Tensor
 
 from fitter.base.caching import cached_property
@@ -53,6 +54,14 @@ class Problem:
         return places
 
     @cached_property
+    def prior_rows(self) -> dict[str, slice]:
+        """By block and constraint, its place in the `target`."""
+        sizes = {block.name: len(block.labels) for block in self.columns}
+        sizes |= {constraint.name: len(constraint.rows) for constraint in self.model.constraints}
+        ends = len(self.data) + np.cumsum(list(sizes.values()), dtype=int)
+        return {n: slice(end - sizes[n], end) for n, end in zip(sizes, ends.tolist(), strict=True)}
+
+    @cached_property
     def _constraints(self) -> tuple[Tensor, Tensor]:
         rows, centres = [self.data.new_zeros(0, self.model.size)], [self.data.new_zeros(0)]
         for constraint in self.model.constraints:
@@ -99,6 +108,15 @@ class Problem:
         slope = (self._predicted(alpha_s + step, point[1:]) - design @ point[1:]) / step
         return torch.column_stack([slope, design])
 
+    def step(self, point: Tensor) -> Tensor:
+        """The Gauss-Newton step, in the columns of the `jacobian`."""
+        return least_squares(self.jacobian(point), self.residual(point))[0]
+
+    def unit_shifts(self, point: Tensor) -> Tensor:
+        """Columns of independent shifts of one standard deviation, as steps from the `point`."""
+        triangle = torch.linalg.qr(self.jacobian(point), mode="r").R  # the covariance is (R^T R)^-1
+        return torch.linalg.inv(triangle)
+
     def reached(self, point: Tensor) -> Tensor:
         """An orthonormal basis of the changes in the target that the fit can absorb."""
         return torch.linalg.qr(self.jacobian(point)).Q
@@ -116,11 +134,29 @@ class Problem:
     def best_point(self, alpha_s: Tensor) -> Tensor:
         return torch.cat([alpha_s[None], self.solve(alpha_s, self.target)[0]])
 
+    def lowest(self) -> Tensor:
+        """The best point of all."""
+        alpha_s = self.fit_each(self.target[None])[0, 0]
+        if not self.model.is_fixed:
+            near = (alpha_s + (self.grid[1] - self.grid[0]) * torch.tensor([-1, 1])).clamp(
+                *self.model.range
+            )
+            found = minimize_scalar(
+                lambda value: self.solve(near.new_tensor(value), self.target)[1].item(),
+                bounds=(near[0].item(), near[1].item()),
+                options={"xatol": 1e-6},
+            )
+            alpha_s = near.new_tensor(found.x)
+        return self.best_point(alpha_s)
+
+    @cached_property
+    def grid(self) -> Tensor:
+        return torch.linspace(*self.model.range, self.model.scan_points, dtype=torch.float64)
+
     @cached_property
     def _scan(self) -> tuple[Tensor, Tensor, Tensor]:
-        """A grid over alpha_s, with the factors Q and R of the design at each point."""
-        grid = torch.linspace(*self.model.range, self.model.scan_points, dtype=torch.float64)
-        return grid, *torch.linalg.qr(self.design(grid))
+        """The grid over alpha_s, with the factors Q and R of the design at each point."""
+        return self.grid, *torch.linalg.qr(self.design(self.grid))
 
     def profile(self) -> Tensor:
         """The lowest chi2 on a grid over the whole range of alpha_s."""
@@ -144,21 +180,18 @@ class Problem:
         at_neighbours = reached[neighbours, torch.arange(len(targets))[:, None], :, None]
         parameters = torch.linalg.solve_triangular(r[neighbours], at_neighbours, upper=True)[..., 0]
         points = torch.cat([grid[neighbours, None], parameters], -1)
-        best = (_weights_at_vertex(chi2.gather(1, neighbours))[..., None] * points).sum(1)
+        t = vertex(chi2.gather(1, neighbours))
+        lagrange_weights = torch.stack([t * (t - 1) / 2, 1 - t**2, t * (t + 1) / 2], 1)
+        best = (lagrange_weights[..., None] * points).sum(1)
         best[:, 0].clamp_(grid[0], grid[-1])  # against rounding
         return best
 
 
-def _weights_at_vertex(values: Tensor) -> Tensor:
-    """For rows of a function's values at t = -1, 0 and 1: weights that interpolate to its minimum.
-
-    The parabola through them has its vertex at t = -slope / curvature, kept within the three. The
-    weights are Lagrange's polynomials there.
-    """
+def vertex(values: Tensor) -> Tensor:
+    """Where in -1 <= t <= 1 a parabola is lowest. Rows are its values at t = -1, 0 and 1."""
     left, centre, right = values.T
     slope, curvature = (right - left) / 2, left - 2 * centre + right
-    t = (-slope / curvature.clamp(min=1e-300)).clamp(-1, 1)
-    return torch.stack([t * (t - 1) / 2, 1 - t**2, t * (t + 1) / 2], 1)
+    return (-slope / curvature.clamp(min=1e-300)).clamp(-1, 1)
 
 
 def degrees_of_freedom(model: Model, measurements: int) -> int:

@@ -97,6 +97,9 @@ class Quantities:
             )
         ]
 
+    def values(self) -> dict[str, Any]:
+        return {"alpha_s_mz": self.alpha_s, "gluon_moments": self.gluon}
+
     @property
     def quarks(self) -> list[Entry]:
         """In the scheme of the card."""

@@ -1,7 +1,6 @@
 """Warnings that leave a result trusted, and notes on what was assumed."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy.special import chdtrc
@@ -9,32 +8,22 @@ from scipy.special import chdtrc
 from fitter.card.settings import MomentSettings
 from fitter.card.theory import theory_of
 from fitter.datasets.coverage import Coverage
-from fitter.datasets.dataset import Dataset
+from fitter.datasets.dataset import Dataset, with_fixed_uncorrelated
 from fitter.datasets.plausibility import slips_against_fit
 from fitter.fit.moment_sample import MomentSample
 from fitter.fit.solution import Solution
 from fitter.networks.ensemble import Ensemble
 from fitter.recipe import Recipe
 
-_WIDEST_GAP = 1.0  # in ln x, between neighbouring points in a window
+_WIDE_GAP = 2.0  # the ratio of its ends, within a window
 _MOMENTUM_NEEDS_X = 1e-3
 _MOMENTUM_SLACK = 0.01  # for what lies below the data
-
-
-def poor_fit(goodness: dict[str, Any]) -> list[str]:
-    if goodness["acceptable"]:
-        return []
-    return [
-        f"The fit is poor: chi2 = {goodness['chi2']:.1f} where {goodness['expected']:.0f} is "
-        f"expected (p = {goodness['p_value']:.0e}). The errors are not scaled up for it; the "
-        "report shows its origin."
-    ]
 
 
 def slips_in(dataset: Dataset, smooth: np.ndarray) -> list[str]:
     """For a `dataset` whose errors are scaled to t0 already, and so must not be scaled again."""
     fixed = tuple(replace(source, kind="absolute") for source in dataset.sources)
-    return slips_against_fit(replace(dataset, sources=fixed), smooth)
+    return slips_against_fit(replace(with_fixed_uncorrelated(dataset), sources=fixed), smooth)
 
 
 def about_networks(
@@ -46,18 +35,18 @@ def about_networks(
             f"The networks fit poorly: chi2 per point is {ensemble.chi2_per_point:.2f}. "
             "The sets disagree, errors are missing, or networks.hidden is too small."
         )
-    for window in () if settings.extrapolate else measured.view.windows:
-        is_near = np.abs(np.log(data.q2 / window.q2)) < 1
-        x = np.sort(
-            [window.x0, *data.x[is_near & (window.x0 < data.x) & (data.x < window.x1)], window.x1]
+    gaps = [
+        f"from x = {max(low, w.x0):.2g} to {min(high, w.x1):.2g} at Q2 = {w.q2:g} ({w.channel})"
+        for w in (() if settings.extrapolate else measured.view.windows)
+        for low, high in ensemble.coverage.gaps(w.channel, w.q2)
+        if min(high, w.x1) > _WIDE_GAP * max(low, w.x0)
+    ]
+    if gaps:
+        more = f", and in {len(gaps) - 1} more places" * (len(gaps) > 1)
+        found.append(
+            f"A window has no data near it {gaps[0]}{more}, so the networks bridge that gap. "
+            'With moments.windows = "measured", windows avoid gaps.'
         )
-        if (gaps := np.diff(np.log(x))).max() > _WIDEST_GAP:
-            low, high = x[gaps.argmax() :][:2]
-            found.append(
-                f"Near Q2 = {window.q2:g} there are no data between x = {low:g} and {high:g}; the "
-                "networks bridge that gap."
-            )
-            break
     if count := len(ensemble.set_aside):
         found.append(f"{count} replicas failed or were outliers and are set aside.")
     if (inflation := np.sqrt(measured.errordef) - 1) > 0.1:

@@ -15,7 +15,10 @@ from fitter.datasets.dataset import Dataset
 from fitter.datasets.observables import needs_qcd_factor
 from fitter.fit.gauss_newton import PointsFit
 from fitter.fit.moment_sample import MomentSample
+from fitter.fit.problem import Problem
 from fitter.fit.quantities import Quantities
+from fitter.fit.solution import Solution
+from fitter.fit.solvers import covariance_at
 
 
 def _as_the_networks_see(fit: PointsFit, values: Tensor, trained_on: Dataset) -> Tensor:
@@ -39,22 +42,39 @@ def interpolated_moments(
 
 
 class Resolution(NamedTuple):
-    """`bias` is the fit to the interpolated moments less that to the exact ones, by quantity.
+    """How well the networks serve, by quantity. No interpolation nuisance may hide their faults.
 
-    `precision` is each quantity's error from the moments over that from the points.
+    `values` and `errors` are those of the fit without one. `bias` is the fit to the interpolated
+    moments less that to the exact ones. `precision` is the error from the moments over that from
+    the points. `misfit` is the share of chi2 that is left if the networks' miss is taken out.
     """
 
+    values: Tensor
+    errors: Tensor
     bias: Tensor
     precision: Tensor
+    misfit: float
+
+
+def _linear_errors(problem: Problem, point: Tensor, slopes: Tensor) -> Tensor:
+    """Without any bounds, so that they measure the information alone."""
+    return (slopes.T @ Problem.response(problem, point)).norm(dim=1) * problem.errordef**0.5
 
 
 def resolution(
-    measured: MomentSample, exact: Tensor, interpolated: Tensor, fit: PointsFit
+    solution: Solution, measured: MomentSample, exact: Tensor, interpolated: Tensor, fit: PointsFit
 ) -> Resolution:
-    problem = measured.problem
-    biased, true = problem.fit_each(measured.targets(torch.stack([interpolated, exact])))
-    identity = torch.eye(len(true), dtype=torch.float64)
-    slopes = Quantities(problem, true, identity).slopes
-    of_moments = (slopes.T @ problem.response(true)).norm(dim=1) * problem.errordef**0.5
-    of_points = (fit.reported.slopes.T @ fit.by_point.response(fit.reported.point)).norm(dim=1)
-    return Resolution((biased - true) @ slopes, (of_moments / of_points).nan_to_num(1.0))
+    sample, reported = measured.without_interpolation(), solution.reported
+    problem = sample.problem
+    if sample is not measured:
+        best = problem.lowest()
+        reported = Quantities(problem, best, covariance_at(problem, best))
+    entries = [reported.alpha_s, *reported.gluon]
+    values, errors = exact.new_tensor([[e["value"], e["error"]] for e in entries]).T
+    targets = sample.targets(torch.stack([interpolated, exact, sample.mean - interpolated + exact]))
+    biased, true, mended = problem.fit_each(targets)
+    slopes = Quantities(problem, true, torch.eye(len(true), dtype=torch.float64)).slopes
+    of_points = _linear_errors(fit.by_point, fit.point, fit.reported.slopes)
+    precision = (_linear_errors(problem, true, slopes) / of_points).nan_to_num(1.0)
+    chi2 = problem.solve(mended[0], targets[2])[1] / problem.residual(reported.point).square().sum()
+    return Resolution(values, errors, (biased - true) @ slopes, precision, chi2.item())

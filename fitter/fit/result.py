@@ -46,6 +46,9 @@ class Result:
     momentum_sum: dict[str, Any] | None = None
     error_budget: dict[str, dict[str, Any]] = field(default_factory=dict)
     parts: dict[str, dict[str, str]] = field(default_factory=dict)
+    scale_factor: float = 1.0
+    free_gluon: dict[str, Any] | None = None
+    assumptions: list[str] = field(default_factory=list)
 
     def as_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -105,9 +108,14 @@ def order_name(order: str) -> str:
     return "approximate N3LO" if order == "n3lo" else order.upper()
 
 
-def goodness_of_fit(chi2: float, expected: float) -> dict[str, Any]:
-    p_value = float(chdtrc(expected, chi2))
+def goodness_of_fit(chi2: float, expected: float, p_value: float) -> dict[str, Any]:
     return {"chi2": chi2, "expected": expected, "p_value": p_value, "acceptable": p_value >= _POOR}
+
+
+def goodness_of(result: Result) -> dict[str, Any]:
+    """Results of format 1 have only the two numbers."""
+    chi2, expected = result.chi2, result.expected_chi2
+    return result.goodness_of_fit or goodness_of_fit(chi2, expected, float(chdtrc(expected, chi2)))
 
 
 def _coupling_text(alpha_s: dict[str, Any]) -> str:
@@ -156,7 +164,7 @@ def _quality_lines(result: Result) -> list[tuple[str, str]]:
     if networks := result.networks:
         text = f"chi2 per point = {networks['chi2_per_point']:.3f} ({networks['points']} points, "
         lines.append(("networks", f"{text}{networks['replicas']} replicas)"))
-    goodness = goodness_of_fit(result.chi2, result.expected_chi2)
+    goodness = goodness_of(result)
     return [
         *lines,
         (

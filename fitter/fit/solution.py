@@ -8,10 +8,11 @@ from torch import Tensor
 from fitter.base.caching import cached_property
 from fitter.fit.budget import Influence
 from fitter.fit.gauss_newton import PointsFit
-from fitter.fit.minimise import ALPHA_S, Minimum, along_alpha_s
+from fitter.fit.minimise import ALPHA_S, Minimum
 from fitter.fit.problem import Problem
 from fitter.fit.quantities import Quantities
 from fitter.fit.result import Result, by_name
+from fitter.fit.solvers import slice_of
 from fitter.networks.moments import Moments
 
 
@@ -37,7 +38,14 @@ class Solution:
     @cached_property
     def quantities(self) -> dict[str, dict[str, Any]]:
         """alpha_s and the gluon's moments by name, in the order of `Quantities.slopes`."""
-        return by_name(self.alpha_s, self.reported.gluon)
+        gluon = self.reported.gluon
+        for entry in gluon if self.problem.model.bounds else ():  # whose intervals are lopsided
+            named = self.minimum.parameters.get(f"gluon_n{entry['n']}")
+            is_named = named and entry["scheme"] == "msbar"
+            entry["minos"] = (
+                named["minos"] if named and is_named else [-entry["error"], entry["error"]]
+            )
+        return by_name(self.alpha_s, gluon)
 
     @property
     def errors(self) -> list[float]:
@@ -59,7 +67,6 @@ class Solution:
             "alpha_s_mz": alpha_s,
             "gluon_moments": gluon,
             "quark_moments": reported.quarks,
-            "chi2": self.minimum.chi2,
             "ndof": self.problem.ndof,
             "parameters": self.minimum.parameters,
             "nuisances": reported.nuisances,
@@ -75,6 +82,7 @@ class Solution:
         twist = [place for block, place in problem.places.items() if block.knots]
         details: dict[str, Any] = {
             "order": model.theory.order,
+            "lowest_chi2": minimum.chi2,
             "errordef": problem.errordef,
             "parameter_q2": model.named_q2,
             "higher_twist_pulls": [p for place in twist for p in minimum.point[place].tolist()],
@@ -85,7 +93,7 @@ class Solution:
         if model.is_fixed:
             return details
         reach = 4 * minimum.covariance[0, 0].sqrt()
-        found = along_alpha_s(problem, minimum.point[0], reach, gluon or 1)
+        found = slice_of(problem, minimum.point[0], reach, gluon or 1)
         profile = {"alpha_s": found.alpha_s, "chi2": found.chi2}
         if gluon:
             profile |= {"gluon": found.value, "gluon_error": found.error}

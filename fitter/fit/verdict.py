@@ -4,14 +4,14 @@ closure_settings.py and resolution_scan.py in experiments/validation measure the
 """
 
 import math
-from typing import Any
 
 import torch
+from torch import Tensor
 
 from evolution import CouplingTable
 from fitter.fit.gauss_newton import PointsFit
 from fitter.fit.moment_sample import INTERPOLATION, MomentSample
-from fitter.fit.result import by_name
+from fitter.fit.resolution import Resolution
 from fitter.fit.solution import Solution
 from fitter.model.base import Model
 from fitter.networks.ensemble import Ensemble
@@ -115,54 +115,67 @@ def _table_error(solution: Solution) -> float:
     return (coarser(alpha_s) - predicted(alpha_s)).norm().item()
 
 
-def _leading(solution: Solution) -> dict[str, dict[str, Any]]:
-    """alpha_s unless it is fixed, and the gluon's first reported moment."""
-    return {name: entry for name, entry in list(solution.quantities.items())[:2] if entry["error"]}
+def ill_conditioned(condition: float) -> list[str]:
+    if condition < LARGEST_CONDITION:
+        return []
+    return [
+        f"the moments' correlation matrix has condition {condition:.1e}; use fewer "
+        "moments.scales or moments.per_window"
+    ]
 
 
-def _resolution_remedy(measured: MomentSample) -> str:
-    remedy = "use fewer moments.scales or moments.per_window"
-    if INTERPOLATION not in measured.problem.places:
-        remedy += ", set moments.interpolation_error = true"
-    return f'{remedy}, or take fit.method = "points"'
+def _judged(solution: Solution, found: Resolution, scale: float) -> list[tuple[int, str, float]]:
+    """alpha_s unless it is fixed, and the gluon's first reported moment: place, name and error.
+
+    A scale factor counts only as far as the data need it, or the networks would excuse themselves.
+    """
+    share = min(max(found.misfit**0.5, 1 / scale), 1)
+    leading = enumerate(list(solution.quantities)[:2])
+    return [(k, name, share * found.errors[k].item()) for k, name in leading if found.errors[k]]
 
 
-def moment_faults(measured: MomentSample, solution: Solution, details: dict[str, Any]) -> list[str]:
-    faults = []
-    if not (condition := details["condition_number"]) < LARGEST_CONDITION:
-        faults.append(
-            f"the moments' correlation matrix has condition {condition:.1e}; use fewer "
-            "moments.scales or moments.per_window"
-        )
-    for name, entry in _leading(solution).items():
+def _unhidden(measured: MomentSample) -> str:
+    return " without the interpolation nuisance, which hides it," * (
+        INTERPOLATION in measured.columns
+    )
+
+
+def unresolved(solution: Solution, measured: MomentSample, found: Resolution) -> list[str]:
+    for k, name, error in _judged(solution, found, measured.scale):
         effect = ""
-        if (share := details["error_over_points_fit"][name]) < _LEAST_SHARE_OF_ERROR:
+        if (share := found.precision[k].item()) < _LEAST_SHARE_OF_ERROR:
             effect = f"shrinks the error of {name} to {share:.0%} of what the points allow"
-        if not abs(bias := details["resolution_bias"][name]) < _LARGEST_BIAS * entry["error"]:
+        if not abs(bias := found.bias[k].item()) < _LARGEST_BIAS * error:
             effect = f"moves {name} by {bias:+.2g}"
         if effect:
-            fault = f"the moments ask more than the networks resolve, which {effect}"
-            return [*faults, f"{fault}; {_resolution_remedy(measured)}"]
-    return faults
+            return [
+                f"the moments ask more than the networks resolve, which{_unhidden(measured)} "
+                f"{effect}; "
+                "use fewer moments.scales or moments.per_window, raise networks.hidden, or take "
+                'fit.method = "points"'
+            ]
+    return []
 
 
 def disagreement(
-    solution: Solution, monte_carlo: dict[str, float], points_fit: dict[str, Any]
+    solution: Solution,
+    measured: MomentSample,
+    found: Resolution,
+    monte_carlo: Tensor,
+    points: PointsFit,
 ) -> list[str]:
     """The two fits share their data, so they differ only by the information that one lacks."""
-    beside = by_name(points_fit["alpha_s_mz"], points_fit["gluon_moments"])
-    for name, entry in _leading(solution).items():
-        error, other = entry["error"], beside[name]["error"]
+    beside = [points.reported.alpha_s, *points.reported.gluon]
+    for k, name, error in _judged(solution, found, measured.scale):
+        other = beside[k]["error"] * error / found.errors[k].item()
         variance = max(abs(error**2 - other**2), (_LEAST_SCATTER * error) ** 2)
-        scatter = math.sqrt(variance + monte_carlo[name] ** 2)
-        if (
-            not abs(difference := entry["value"] - beside[name]["value"])
-            < _LARGEST_DISAGREEMENT * scatter
-        ):
+        scatter = math.sqrt(variance + monte_carlo[k] ** 2)
+        difference = found.values[k].item() - beside[k]["value"]
+        if not abs(difference) < _LARGEST_DISAGREEMENT * scatter:
             return [
-                f"{name} lies {difference:+.2g} from the points fit's, where {scatter:.1g} is "
-                "expected; use fewer moments.scales, leave out data that the theory misses, or "
-                'take fit.method = "points"'
+                f"{name}{_unhidden(measured)} lies {difference:+.2g} from the points fit's, where "
+                f"{scatter:.1g} is expected; use fewer moments.scales, leave out data that the "
+                'theory misses, or take fit.method = "points"'
             ]
     return []
 

@@ -53,6 +53,13 @@ class Constraint:
     prior: float
 
 
+class Bounds(NamedTuple):
+    """`rows`(alpha_s) @ parameters >= `floors`."""
+
+    rows: InAlphaS
+    floors: Tensor
+
+
 def _last_index(table: InAlphaS, index: int, alpha_s: Tensor) -> Tensor:
     return table(alpha_s)[..., index]
 
@@ -83,7 +90,8 @@ class Model(ABC):
 
     def __init__(self, partons: Partons, domain: Domain) -> None:
         self.partons, self.theory, self.fit = partons, partons.theory, partons.fit
-        self.domain = domain
+        self.domain, self.tabled = domain, self  # the model whose tables it shares
+        self.bounds: Bounds | None = None
         self.columns: dict[str, slice] = {}
         self.size = 0
         self.constraints: tuple[Constraint, ...] = ()

@@ -1,5 +1,7 @@
 """Valence quarks, the sea and the gluon, with three flavours just below the charm mass."""
 
+import copy
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -9,8 +11,10 @@ from torch import Tensor
 
 from fitter.base.caching import cached_property
 from fitter.base.errors import InputError
-from fitter.model.base import Constraint, Domain, InAlphaS, Model, Shapes
+from fitter.card.settings import with_defaults
+from fitter.model.base import Bounds, Constraint, Domain, InAlphaS, Model, Shapes
 from fitter.model.coupling_range import coupling_range
+from fitter.model.gluon_bounds import falling_gluon
 from fitter.model.own_functions import Family
 from fitter.model.partons.base import Partons
 from fitter.moments.layer import IntegrationLayer
@@ -48,6 +52,7 @@ class FlavourModel(Model):
     The gluon's first parameters are its reported truncated moments.
     """
 
+    tabled: "FlavourModel"
     table_nodes, scan_points = 11, 51
 
     def __init__(self, partons: Partons, domain: Domain) -> None:
@@ -69,9 +74,20 @@ class FlavourModel(Model):
             : min(_MOST_NAMED, own.terms if own else fit.gluon_parameters)
         ]
         self.gluon_names = [f"gluon_n{n}" for n in self._named_orders]
-        self.constraints = (self._strange_prior(), self._sea_prior(), *self._wide_priors())
-        if fit.momentum_sum:
-            self.constraints += (self._sum_rule(),)
+
+    def assuming(self, partons: Partons) -> "FlavourModel":
+        """A model with the same tables, and with the priors and bounds of these `partons`."""
+        model = copy.copy(self)
+        model.partons, model.theory, model.fit = partons, partons.theory, partons.fit
+        model.constraints = (model._strange_prior(), model._sea_prior(), *model._wide_priors())
+        if partons.fit.momentum_sum:
+            model.constraints += (model._sum_rule(),)
+        model.bounds = self._falling if partons.fit.gluon_shape == "falling" else None
+        return model
+
+    @cached_property
+    def _falling(self) -> Bounds:
+        return falling_gluon(self)
 
     def flavours(self) -> Shapes:
         sea = self._mixture(sea=1.0)
@@ -89,7 +105,7 @@ class FlavourModel(Model):
         }
 
     def coefficients(self, alpha_s: Tensor) -> Tensor:
-        return self._coefficients(alpha_s)
+        return self.tabled._coefficients(alpha_s)
 
     @cached_property
     def _coefficients(self) -> InAlphaS:
@@ -162,4 +178,14 @@ class FlavourModel(Model):
         return Constraint("momentum sum", ("all partons",), row[None], 1.0, width)
 
 
-flavour_model = lru_cache(maxsize=4)(FlavourModel)
+_tabled = lru_cache(maxsize=3)(FlavourModel)
+
+
+@lru_cache(maxsize=4)
+def flavour_model(partons: Partons, domain: Domain) -> FlavourModel:
+    """Models that differ only in their priors, bounds and nuisances share their tables."""
+    theory = with_defaults(
+        partons.theory, "higher_twist higher_twist_prior nuisances scale_covariance"
+    )
+    fit = with_defaults(partons.fit, "gluon_prior gluon_shape sea_error strange_error momentum_sum")
+    return _tabled(replace(partons, theory=theory, fit=fit), domain).assuming(partons)

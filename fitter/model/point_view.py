@@ -118,8 +118,12 @@ class PointView:
         columns = {block: self._by_point(next(gradients), -2) for block in total.amounts}
 
         def partons(alpha_s: Tensor) -> Tensor:
-            terms = [slopes[f][:, None] * m for f, m in self.tables.matrices(alpha_s).items()]
-            return self._by_point(sum(terms[1:], terms[0]), -2)
+            total = alpha_s.new_zeros(*alpha_s.shape, len(self._dataset), self.model.size)
+            for function, matrix in self.tables.matrices(alpha_s).items():
+                places = self.tables.places[function]
+                point = places % len(self._dataset)
+                total.index_add_(-2, point, slopes[function][places, None] * matrix)
+            return total
 
         offset = values.detach()
         for function, leading in total.leading.items():

@@ -45,10 +45,8 @@ class Prediction:
     def at(self, tables: Tables, state: State, tracked: bool = False) -> Sum:
         """At the places of the `tables`. If `tracked`, autograd follows `leading` and `amounts`."""
         x, q2 = torch.from_numpy(tables.x), torch.from_numpy(tables.q2)
-        leading = {
-            function: (matrix @ state.partons).requires_grad_(tracked)
-            for function, matrix in tables.matrices(state.alpha_s).items()
-        }
+        leading = tables.applied(tables.matrices(state.alpha_s), state.partons)
+        leading = {function: values.requires_grad_(tracked) for function, values in leading.items()}
         coefficients = self.model.coefficients(state.alpha_s) @ state.partons
         total, start = Sum(leading, {}, {}, dict(leading)), 0
         for block in self.blocks:

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from evolution import StructureFunctionTable
 from fitter.base.caching import cached_property, remembering
-from fitter.datasets.target_mass import quadrature_rule
+from fitter.datasets.target_mass import longitudinal_rule, quadrature_rule
 from fitter.model.base import InAlphaS, Model
 
 Nucleon = Literal["p", "n"]
@@ -47,6 +47,14 @@ class _Reader:
     def fl(self) -> Tensor:
         return self.table("FL", self.x, self.q2)
 
+    def fl_with_target_mass(self) -> Tensor:
+        at_xi = self.table("FL", self.nodes[0], self.q2, z_exchange=False)
+        if len(self.nodes) == 1:
+            return at_xi
+        nodes, rule, factor = longitudinal_rule(self.x, self.q2)
+        from_f2 = self.table("F2", nodes, self.q2, rule, z_exchange=False)
+        return torch.from_numpy(factor) * at_xi + from_f2
+
     def xf3(self) -> Tensor:
         return self.table("xF3", self.x, self.q2)
 
@@ -58,16 +66,18 @@ READERS: Mapping[str, Callable[[_Reader], Tensor]] = {
     "F2 from Z": _Reader.f2_from_z,
     "FL": _Reader.fl,
     "xF3": _Reader.xf3,
+    "FL with target mass": _Reader.fl_with_target_mass,  # if the card has it; photon exchange
 }
 
 
 class Tables:
-    """Functions that are linear in the partons. Each is zero where it is not `needed`."""
+    """Functions that are linear in the partons. Each is known only where it is `needed`."""
 
     def __init__(
         self, model: Model, x: np.ndarray, q2: np.ndarray, needed: Mapping[Function, np.ndarray]
     ) -> None:
         self.model, self.x, self.q2, self._needed = model, x, q2, needed
+        self.places = {f: torch.from_numpy(np.flatnonzero(at)) for f, at in needed.items()}
         self._shifts: dict[str, Functions] = {}
 
     @cached_property
@@ -80,15 +90,20 @@ class Tables:
         }
 
     def matrices(self, alpha_s: Tensor) -> Functions:
-        """Each as (alpha_s..., place, parameter)."""
+        """Each as (alpha_s..., one of its `places`, parameter)."""
         return {function: table(alpha_s) for function, table in self._in_alpha_s.items()}
+
+    def applied(self, matrices: Functions, vector: Tensor) -> Functions:
+        """Each matrix times the vector, at all places: zero where the function is not needed."""
+        zero = vector.new_zeros(len(self.x))
+        return {f: zero.index_copy(0, self.places[f], m @ vector) for f, m in matrices.items()}
 
     @cached_property
     def _unshifted(self) -> Functions:
         return self._read(self.model.shifted_table({}))
 
     def shift(self, changes: Mapping[str, Any]) -> Functions:
-        """(place, coefficient): what these changes to `evolution.Theory` add, at fixed partons."""
+        """Per coefficient: what these changes to `evolution.Theory` add, at fixed partons."""
         if (key := repr(changes)) not in self._shifts:
             shifted = self._read(self.model.shifted_table(changes))
             self._shifts[key] = {f: shifted[f] - central for f, central in self._unshifted.items()}
@@ -102,9 +117,8 @@ class Tables:
         for function, at in self._needed.items():
             of_nucleon = partial(table, target=function.nucleon)
             places = self.x[at], self.q2[at], nodes[:, at], rule[:, at]
-            values = READERS[function.name](_Reader(of_nucleon, partons.function, *places)).mT
-            found[function] = values.new_zeros(*values.shape[:-2], len(at), values.shape[-1])
-            found[function][..., torch.from_numpy(at), :] = values
+            reader = _Reader(of_nucleon, partons.function, *places)
+            found[function] = READERS[function.name](reader).mT
         return found
 
 
@@ -119,7 +133,9 @@ def tables_at(
     """F of both nucleons, and any `others` at their masks. Pseudo-experiments share them."""
     everywhere = np.ones(len(x), dtype=bool)
     needed = {F_PROTON: everywhere, F_NEUTRON: everywhere, **(others or {})}
-    return _shared(model, tuple(needed), np.array([x, q2, *needed.values()], float).tobytes())
+    return _shared(
+        model.tabled, tuple(needed), np.array([x, q2, *needed.values()], float).tobytes()
+    )
 
 
 @lru_cache(maxsize=6)

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,10 +10,13 @@ from numpy.polynomial import Legendre, Polynomial
 
 from fitter.base.errors import InputError
 from fitter.card.settings import MomentSettings
-from fitter.datasets.coverage import Coverage
+from fitter.datasets.coverage import Coverage, Interval
 from fitter.moments.layer import IntegrationLayer
 
 _NARROWEST = 1.1  # x1 / x0 of any window
+MASS_STEP = 0.2  # GeV, by which a study varies a quark's mass
+_NEAR = 1.4  # a ratio of x, about that of neighbouring bins
+_CLEARANCE = 1.15  # in Q2
 
 
 @dataclass(frozen=True)
@@ -171,11 +174,37 @@ class WideWindows(WindowStyle):
         return (4 * lowest,)
 
 
+def _measured(coverage: Coverage, channel: str, q2: float, hull: Interval) -> Interval:
+    """The widest stretch with data around it. Its ends go on to the hull's, if those are near."""
+    parts = coverage.measured(channel, q2)
+    low, high = max(parts, key=lambda part: part[1] / part[0], default=(1.0, 1.0))
+    return (hull[0] if low < _NEAR * hull[0] else low), (
+        hull[1] if high * _NEAR > hull[1] else high
+    )
+
+
+def clear_of(masses: Sequence[float], scales: list[float]) -> list[float]:
+    """Each scale, or the nearest that no mass comes close to when a study varies it."""
+    for mass in masses:
+        low, high = (mass - MASS_STEP) ** 2 / _CLEARANCE, (mass + MASS_STEP) ** 2 * _CLEARANCE
+        edges = [low if q2**2 < low * high else high for q2 in scales]
+        edges[0], edges[-1] = high, low  # inwards, where the data are
+        scales = [e if low < q2 < high else q2 for q2, e in zip(scales, edges, strict=True)]
+    return sorted({_three_digits(q2, round) for q2 in scales})
+
+
 def choose_windows(
-    coverage: Coverage, settings: MomentSettings, style: WindowStyle, mode: str
+    coverage: Coverage,
+    settings: MomentSettings,
+    style: WindowStyle,
+    mode: str,
+    masses: Sequence[float],
 ) -> tuple[Window, ...]:
     channels, windows = style.channels(coverage, mode), []
-    for q2 in style.scales(coverage, settings, channels[0]):
+    scales = style.scales(coverage, settings, channels[0])
+    if settings.clear_of_masses and not isinstance(settings.scales, tuple):
+        scales = clear_of(masses, scales)
+    for q2 in scales:
         measured = {name: found for name in channels if (found := coverage.window(name, q2))}
         if not measured:
             known = list(coverage.widths(channels[0]))
@@ -183,7 +212,10 @@ def choose_windows(
                 f"moments.scales: {q2:g} GeV2 lies outside the data, which span {known[0]:.3g} to "
                 f"{known[-1]:.3g}; choose scales within them."
             )
-        for channel, (low, high) in measured.items():
+        for channel, hull in measured.items():
+            low, high = (
+                hull if settings.windows == "hull" else _measured(coverage, channel, q2, hull)
+            )
             x0 = max(_three_digits(low, math.ceil), settings.x0 or 0)
             x1 = _three_digits(high, math.floor)
             count = settings.per_window[channel == "nonsinglet"]

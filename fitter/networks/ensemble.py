@@ -96,6 +96,11 @@ class Ensemble:
         return self.weights.split(max(1, _BLOCK // (self.weights[0].numel() * points)))
 
     @cached_property
+    def _in_windows(self) -> dict[Any, Any]:
+        """What fits have worked out from these networks, for further fits to use."""
+        return {}
+
+    @cached_property
     def coverage(self) -> Coverage:
         return Coverage(self.dataset)
 

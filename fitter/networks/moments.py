@@ -73,7 +73,8 @@ def _integrals(
     layer = IntegrationLayer(weight, [limits[0], *inner, limits[1]], q2)
     samples = layer.sample(channel_function(ensemble, channel))
     parts = (layer.weights * samples.mean(0)).abs()
-    outside = parts[:, (layer.x < low) | (layer.x > high)].sum(1) / parts.sum(1)
+    inside = ensemble.coverage.contains(channel, layer.x.numpy(), np.full(len(layer.x), q2))
+    outside = parts[:, ~inside].sum(1) / parts.sum(1)
     labels = [
         _label(channel, kind, n, p, limits, q2, share)
         for (kind, n, p), share in zip(kinds, outside.tolist(), strict=True)

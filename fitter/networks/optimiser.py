@@ -17,6 +17,7 @@ _DAMPING_AFTER_SUCCESS = 0.3
 _DAMPING_AFTER_FAILURE = 4.0
 _DAMPING_RANGE = (0.1, 1e12)
 _PROBE = 0.1  # the share of a step over which its curvature is taken
+_SETTLED = 10.0  # of the `last_gain`
 
 
 class _State(NamedTuple):
@@ -50,10 +51,18 @@ def _proposal(
     return state.weights + velocity + acceleration / 2
 
 
+def last_gain(losses: Tensor, steps: int) -> Tensor:
+    """How far each replica's loss fell at the end, over a quarter of so many `steps`."""
+    return losses[:, 3 * steps // 4 - steps - 1] - losses[:, -1]
+
+
 def minimise(
-    loss: Loss, targets: Tensor, draws: Tensor, start: Tensor, steps: int
+    loss: Loss, targets: Tensor, draws: Tensor, start: Tensor, steps: int, most_steps: int = 0
 ) -> tuple[Tensor, Tensor]:
-    """Each replica's best weights, and its loss at the `start` and after every step."""
+    """Each replica's best weights, and its loss at the `start` and after every step.
+
+    After so many `steps` it goes on, up to the `most_steps`, until a typical replica has settled.
+    """
 
     def state_at(weights: Tensor) -> _State:
         channels = loss.networks.channels(weights)
@@ -66,7 +75,7 @@ def minimise(
     jacobian = loss.jacobian(state.weights, state.channels)
     matrix, history = loss.gauss_newton(jacobian), [state.loss.clone()]
     damping = torch.full_like(state.loss, _FIRST_DAMPING)
-    for step in range(steps):
+    while True:
         damped = matrix.clone()
         damped.diagonal(dim1=1, dim2=2).add_(1 + damping[:, None])  # the 1 is the prior's
         trial = state_at(_proposal(loss, state, jacobian, damped, draws))
@@ -77,9 +86,12 @@ def minimise(
         for old, new in zip(state, trial, strict=True):
             old.index_copy_(0, moved, new.index_select(0, moved))
         history.append(state.loss.clone())
-        if len(moved) and step < steps - 1:  # the other replicas keep their derivatives
+        if (done := len(history) - 1) >= steps and (
+            done >= most_steps or last_gain(torch.stack(history, 1), steps).median() < _SETTLED
+        ):
+            return state.weights, torch.stack(history, 1)
+        if len(moved):  # the other replicas keep their derivatives
             fresh = loss.jacobian(state.weights[moved], state.channels[moved])
             matrix.index_copy_(0, moved, loss.gauss_newton(fresh))
             for old, new in zip(jacobian.blocks, fresh.blocks, strict=True):
                 old.index_copy_(0, moved, new)
-    return state.weights, torch.stack(history, 1)

@@ -41,6 +41,17 @@ class Response(NamedTuple):
     covariances: Tensor
 
 
+def shared_response(
+    ensemble: Ensemble, windows: tuple[Window, ...], count: int | None, cores: int | None
+) -> Response:
+    """That of the first `count` replicas. Fits of one ensemble in the same windows share it."""
+    if (response := ensemble._in_windows.get(key := (windows, count))) is None:
+        response = response_of(ensemble.subset(np.arange(len(ensemble))[:count]), windows, cores)
+        ensemble._in_windows.clear()
+        ensemble._in_windows[key] = response
+    return response
+
+
 def response_of(ensemble: Ensemble, windows: Sequence[Window], cores: int | None = 1) -> Response:
     networks, whiten = networks_of(ensemble), Whitener(ensemble.dataset)
     measurement = measurement_of(ensemble, ensemble.dataset)

@@ -15,13 +15,14 @@ from fitter.networks.at_sites import NetworksAtSites
 from fitter.networks.loss import Loss
 from fitter.networks.measurement import Measurement
 from fitter.networks.noise import ReplicaNoise
-from fitter.networks.optimiser import minimise
+from fitter.networks.optimiser import last_gain, minimise
 from fitter.networks.site_chi2 import SiteChi2
 
 # Chunks are always trained whole, so replica k sits in the same batch whatever the total. Even
 # its rounding errors then depend on the seed and on k alone.
 CHUNK = 10
 _FIRST_FIT_NETWORKS = 3
+_MOST_ROUNDS = 4
 _FLAT_OUTPUT, _FLAT_ERROR, _FLAT_POINTS, _FLAT_STEPS = 0.3, 0.03, 60, 12
 
 Chunk = dict[str, np.ndarray]
@@ -57,13 +58,13 @@ class Trainer:
         return torch.tensor(np.array([generator.standard_normal(shape) for generator in streams]))
 
     def _minimise(
-        self, values: np.ndarray, draws: torch.Tensor, start: torch.Tensor, steps: int
+        self, values: np.ndarray, draws: torch.Tensor, start: torch.Tensor, *steps: int
     ) -> tuple[torch.Tensor, torch.Tensor]:
         like = torch.empty(0, dtype=torch.float32, device=self.settings.device)
         loss = Loss(NetworksAtSites(self.architecture, self.measurement, like), self.chi2, like)
         targets = torch.tensor(self.chi2.targets(values)).to(like)
         with torch.no_grad():
-            weights, losses = minimise(loss, targets, draws.to(like), start.to(like), steps)
+            weights, losses = minimise(loss, targets, draws.to(like), start.to(like), *steps)
         return weights.cpu(), losses.cpu()
 
     def _flat_start(self, draws: torch.Tensor) -> torch.Tensor:
@@ -83,7 +84,9 @@ class Trainer:
 
     def fit(self, values: np.ndarray, draws: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
         """The weights for rows of measured `values`, and the loss after each step."""
-        return self._minimise(values, draws, self._flat_start(draws), self.settings.steps)
+        steps = self.settings.steps
+        most = _MOST_ROUNDS * steps if self.settings.until_settled else steps
+        return self._minimise(values, draws, self._flat_start(draws), steps, most)
 
     def chi2_of(self, weights: torch.Tensor) -> np.ndarray:
         """Each replica's chi2 against the measured values."""
@@ -97,7 +100,7 @@ class Trainer:
         return {
             "weights": weights.numpy(),
             "chi2": self.chi2_of(weights),
-            "last_gain": (losses[:, 3 * self.settings.steps // 4] - losses[:, -1]).numpy(),
+            "last_gain": last_gain(losses, self.settings.steps).numpy(),
             "pseudo_data": values.astype(np.float32),
             "prior_draw": draws.float().numpy(),
         }

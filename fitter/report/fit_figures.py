@@ -10,7 +10,11 @@ from fitter.report.figures import ALPHA_S, Plot, canvas, colour, legend_above
 def profile(result: Result) -> Plot:
     table = pd.DataFrame(result.details["profile"])[["alpha_s", "chi2"]]
     figure, (axes,) = canvas()
-    axes.plot(table["alpha_s"], table["chi2"] - result.chi2, c=colour(0))
+    axes.plot(
+        table["alpha_s"],
+        table["chi2"] - result.details.get("lowest_chi2", result.chi2),
+        c=colour(0),
+    )
     alpha_s = result.alpha_s_mz
     axes.axvspan(
         *(alpha_s["value"] + np.array(alpha_s["minos"])), color="0.9", label="MINOS interval"
@@ -34,7 +38,7 @@ def contour(result: Result) -> Plot:
     chi2, gluon, error = (
         np.interp(alpha_s, scan["alpha_s"], scan[key]) for key in ("chi2", "gluon", "gluon_error")
     )
-    rise = (chi2 - result.chi2) / result.details["errordef"]
+    rise = (chi2 - result.details.get("lowest_chi2", result.chi2)) / result.details["errordef"]
     figure, (axes,) = canvas()
     tables = []
     for level, shade in ((0.95, 0.2), (0.68, 0.5)):

@@ -14,7 +14,7 @@ from fitter.base.parallel import in_order, one_thread
 from fitter.card.file import card_text
 from fitter.datasets.binning import panels
 from fitter.datasets.catalogue import catalogue_name, entries
-from fitter.fit.result import goodness_of_fit
+from fitter.fit.result import goodness_of
 from fitter.report import (
     comparison_figures,
     data_figures,
@@ -106,7 +106,7 @@ def write_page(run: FinishedRun, folder: Path, cores: int | None) -> Path:
         context: dict[str, Any] = {
             "name": folder.resolve().name,
             "result": result,
-            "goodness": goodness_of_fit(result.chi2, result.expected_chi2),
+            "goodness": goodness_of(result),
             "is_old": run.curves is None,
             "result_plots": pictures["result"],
             "data_plots": pictures["data"],

@@ -12,6 +12,8 @@ from fitter.report.tables import main_rows
 def _axis_name(quantity: str) -> str:
     if quantity == "alpha_s_mz":
         return ALPHA_S
+    if not quantity.startswith("gluon_n"):  # a user's nuisance
+        return literal(quantity)
     _, order, scheme = quantity.split("_")
     return f"gluon moment $n = {order[1:]}$, {'DIS' if scheme == 'dis' else 'MSbar'}"
 

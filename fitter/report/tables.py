@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+_OF_PULLS = ("pull_mean", "pull_width", "coverage", "interval_coverage")
+
 
 class Table(NamedTuple):
     title: str
@@ -22,7 +24,7 @@ def closure_test_tables(test: dict[str, Any]) -> list[Table]:
     ]
     noisy = [
         [name, str(entry["experiments"]), _with_error(entry["bias"], 4)]
-        + [_with_error(entry[key], 2) for key in ("pull_mean", "pull_width", "coverage")]
+        + [_with_error(entry.get(key), 2) for key in _OF_PULLS]
         for name, entry in test["statistics"].items()
     ]
     response = [
@@ -38,7 +40,15 @@ def closure_test_tables(test: dict[str, Any]) -> list[Table]:
         Table("Without noise", ["truth", "quantity", "true", "fitted", "bias"], exact),
         Table(
             "With noise",
-            ["quantity", "fits", "bias", "mean pull", "pull width", "68% coverage"],
+            [
+                "quantity",
+                "fits",
+                "bias",
+                "mean pull",
+                "pull width",
+                "within the error",
+                "within the interval",
+            ],
             noisy,
         ),
         Table("Response of the fitted to the true alpha_s", ["data", "slope"], response),

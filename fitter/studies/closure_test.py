@@ -178,18 +178,32 @@ def _deviations(entries: list[Outcome], name: str) -> np.ndarray:
     return np.array(rows).reshape(-1, 3)
 
 
-def _statistics(deviation: np.ndarray, error: np.ndarray) -> dict[str, Any]:
-    count, pulls = len(deviation), deviation / error
-    width, inside = pulls.std(ddof=1), int((np.abs(pulls) < 1).sum())
+def _share(is_inside: Sequence[bool] | np.ndarray) -> dict[str, float]:
+    count, inside = len(is_inside), int(np.sum(is_inside))
     # Half a count at each end keeps the error honest when all or none lie inside.
     share = (inside + 0.5) / (count + 1)
+    return {"value": inside / count, "error": (share * (1 - share) / count) ** 0.5}
+
+
+def _in_interval(entry: Outcome, name: str) -> bool:
+    """That of MINOS where the fit has one, and otherwise within the error."""
+    fit = entry["values"][name]
+    low, high = entry.get("intervals", {}).get(name, (-fit["error"], fit["error"]))
+    return low < entry["true"][name] - fit["value"] < high
+
+
+def _statistics(entries: list[Outcome], name: str) -> dict[str, Any]:
+    _, deviation, error = _deviations(entries, name).T
+    count, pulls = len(deviation), deviation / error
+    width = pulls.std(ddof=1)
     return {
         "experiments": count,
         "mean_error": error.mean(),
         "bias": {"value": deviation.mean(), "error": deviation.std(ddof=1) / count**0.5},
         "pull_mean": {"value": pulls.mean(), "error": width / count**0.5},
         "pull_width": {"value": width, "error": width / (2 * (count - 1)) ** 0.5},
-        "coverage": {"value": inside / count, "error": (share * (1 - share) / count) ** 0.5},
+        "coverage": _share(np.abs(pulls) < 1),
+        "interval_coverage": _share([_in_interval(entry, name) for entry in entries]),
         "pulls": pulls.tolist(),
     }
 
@@ -207,12 +221,12 @@ def _response(rows: np.ndarray) -> dict[str, float] | None:
 
 def summarise(noise_free: list[Outcome], noisy: list[Outcome]) -> dict[str, Any]:
     names = dict.fromkeys(name for entry in noisy for name in entry["values"])
-    rows = {name: _deviations(noisy, name) for name in names}
+    known = {n: [e for e in noisy if n in e["values"] and n in e["true"]] for n in names}
     return {
         "method_version": METHOD_VERSION,
         "noise_free": noise_free,
         "experiments": noisy,
-        "statistics": {name: _statistics(*r.T[1:]) for name, r in rows.items() if len(r) > 1},
+        "statistics": {name: _statistics(own, name) for name, own in known.items() if len(own) > 1},
         "mean_chi2": {
             key: float(np.mean(values))
             for key in ("chi2", "expected_chi2", "ndof")

@@ -8,7 +8,7 @@ import pandas as pd
 
 from fitter.base.errors import InputError
 from fitter.card.card import Card
-from fitter.fit.result import goodness_of_fit
+from fitter.fit.result import goodness_of
 from fitter.runs import load_result
 from fitter.store.files import DamagedFileError
 from fitter.store.folder import PathLike, RunFolder
@@ -64,7 +64,7 @@ def _results(run: PathLike) -> dict[str, Any]:
     return row | {
         "chi2": result.chi2,
         "expected_chi2": result.expected_chi2,
-        "p_value": goodness_of_fit(result.chi2, result.expected_chi2)["p_value"],
+        "p_value": goodness_of(result)["p_value"],
         "trusted": result.trusted,
         "caveats": "; ".join(text for text, holds in caveats.items() if holds),
     }

@@ -113,6 +113,8 @@ def _with_values(planned: Dataset, values: np.ndarray, is_signed: bool) -> Datas
         value=values,
         stat=np.abs(ratio) * planned.stat,
         uncorrelated=np.abs(ratio) * planned.uncorrelated,
+        proportional=np.abs(ratio) * planned.proportional,
+        poisson=np.abs(ratio) * planned.poisson,
         shifts=ratio[:, None] * planned.shifts,
     )
 

@@ -10,7 +10,14 @@ from fitter import analysis
 from fitter.base.parallel import Workers, spread
 from fitter.datasets.dataset import Dataset
 from fitter.fit.budget import Influence
-from fitter.fit.result import Result, faults_of, fitted_values, own_nuisances
+from fitter.fit.result import (
+    Result,
+    faults_of,
+    fitted_values,
+    goodness_of,
+    own_nuisances,
+    quantities,
+)
 from fitter.networks.ensemble import Ensemble
 from fitter.recipe import Recipe
 from fitter.store.digests import analysis_digest, digest
@@ -48,12 +55,11 @@ class Analysis:
 def analyse(task: Analysis) -> Outcome:
     """The fitted values, or why there are none. One failure must not cost the other tasks."""
     try:
-        dataset = task.dataset()
+        dataset, ensemble = task.dataset(), task.ensemble
         if task.trains:
             analysis.check_analysis(task.recipe, dataset, Workers(cores=1))
-            fitted = analysis.analyse(task.recipe, dataset, Workers(cores=1))
-        else:
-            fitted = analysis.fit(task.recipe, dataset, task.ensemble)
+            ensemble = analysis.ensemble_for(task.recipe, dataset, Workers(cores=1))
+        fitted = analysis.fit(task.recipe, dataset, ensemble)
     except (ValueError, RuntimeError, ArithmeticError) as error:
         return failure(error)
     result = fitted.result
@@ -61,6 +67,9 @@ def analyse(task: Analysis) -> Outcome:
         "status": "ok" if result.trusted else "untrusted",
         "message": " ".join(faults_of(result)),
         "values": fitted_values(result) | _own_values(result),
+        "intervals": {n: e["minos"] for n, e in quantities(result).items() if "minos" in e},
+        "p_value": goodness_of(result)["p_value"],
+        "scale_factor": result.scale_factor,
         "chi2": result.chi2,
         "ndof": result.ndof,
         "expected_chi2": result.expected_chi2,

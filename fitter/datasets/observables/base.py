@@ -32,7 +32,8 @@ class Observable:
 
     def holds(self, dataset: Dataset) -> np.ndarray:
         """The mask of its points."""
-        return (dataset.observable == self.name) & (dataset.target != RATIO)
+        is_plain = (dataset.target != RATIO) & np.isnan(dataset.fl_from_qcd)
+        return (dataset.observable == self.name) & is_plain
 
     def prepared(self, points: Dataset) -> Dataset:
         """Its points after the cuts, checked, with their `factor` and any notes."""

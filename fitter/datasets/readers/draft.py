@@ -101,6 +101,10 @@ class Draft:
             self._note_lone_spike(column)
         sqrt_s, charge = self._beams(settings)
         y = self._inelasticity(settings, np.where(observable == "sigma_red", sqrt_s, np.nan))
+        # A collider's statistical errors are those of counts, whichever way they are written.
+        is_counted = sqrt_s >= LEAST_COLLIDER_ENERGY
+        in_percent = [column for column in uncorrelated if column.scales]
+        not_counts = [column for column in in_percent if "stat" not in column.name]
         return Dataset.build(
             sources=[Source(column.name, self._kind(column)) for column in correlated],
             shifts=np.transpose([column.sizes for column in correlated]),
@@ -113,6 +117,10 @@ class Draft:
             value=self.value,
             stat=in_quadrature(statistical or uncorrelated, len(x)),
             uncorrelated=total,
+            proportional=np.where(
+                is_counted, *(in_quadrature(c, len(x)) for c in (not_counts, in_percent))
+            ),
+            poisson=np.where(is_counted, in_quadrature(statistical, len(x)), np.nan),
             target=target,
             observable=observable,
             assumed_r=self.assumed_r,

@@ -76,8 +76,5 @@ class TheoryShifts(Block):
             yield Variation("theory", SCALE_KNOB, name, changes, baseline=baseline, weight=weight)
 
     def changes(self, at: Places) -> Functions:
-        shifts = [at.tables.shift(theory) for theory in self.theories]
-        return {
-            function: torch.stack([shift[function] @ at.coefficients for shift in shifts], 1)
-            for function in at.leading
-        }
+        shifts = [at.tables.applied(at.tables.shift(t), at.coefficients) for t in self.theories]
+        return {f: torch.stack([shift[f] for shift in shifts], 1) for f in at.leading}

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from fitter.card.settings import FitSettings, TheorySettings
+from fitter.card.settings import FitSettings, TheorySettings, with_defaults
 from fitter.card.theory import DEFAULT_ALPHA_S
 from fitter.card.variation import Variation, setting
 from fitter.datasets.dataset import Dataset
@@ -23,7 +23,6 @@ from fitter.moments.windows import Window, WindowStyle
 if TYPE_CHECKING:
     from fitter.model.moment_view import MomentView
 
-_OF_MOMENTS = ("method", "closure", "closure_size", "solution", "derivatives")
 _ALPHA_S_ERROR = 0.001  # about that of the world average
 
 
@@ -86,8 +85,10 @@ class Partons(ABC):
         x_min = min(nachtmann_x(dataset.x, np.array(dataset.q2.min())).min(), x0, self.fit.x0)
         domain = Domain(float(x_min), float(dataset.q2.min()), float(dataset.q2.max()))
         # One model serves both methods, and every closure.
-        plain = self.with_fit(**{key: FitSettings.model_fields[key].default for key in _OF_MOMENTS})
-        return plain._model(domain, dataset)
+        fit = with_defaults(
+            self.fit, "method closure closure_size solution derivatives scale_factor"
+        )
+        return replace(self, fit=fit)._model(domain, dataset)
 
     @abstractmethod
     def _model(self, domain: Domain, dataset: Dataset) -> Model: ...
@@ -98,8 +99,12 @@ class Partons(ABC):
     @abstractmethod
     def twists(self, channels: Channels) -> list[Twist]: ...
 
+    def assumptions(self) -> list[str]:
+        """All that the result takes for granted about the partons and the higher twist."""
+        return self.notes()
+
     def notes(self) -> list[str]:
-        """What they assume."""
+        """Those that the terminal shows too."""
         if not self.own_gluon:
             return []
         return [

@@ -13,6 +13,7 @@ from fitter.datasets.inputs import Input
 from fitter.datasets.selection import Predictable
 from fitter.model.base import Channels, Domain, Model
 from fitter.model.flavour_model import flavour_model
+from fitter.model.gluon_bounds import BOUNDS_Q2, FALLS_FROM
 from fitter.model.moment_view import MomentView, shared_view
 from fitter.model.partons.base import Partons, Twist
 from fitter.moments.windows import WideWindows, Window
@@ -55,6 +56,27 @@ class Flavours(Partons):
         """
         deuteron = Twist("deuteron", _KNOTS, np.array([[0, 0], [1, 1]]), _DEUTERON_SHARE)
         return [Twist("", _KNOTS, np.eye(2)), deuteron]
+
+    def assumptions(self) -> list[str]:
+        fit, theory = self.fit, self.theory
+        gluon = (
+            f"The gluon is a sum of {fit.gluon_parameters} polynomials, each with a prior of +- "
+            f"{fit.gluon_prior:g}."
+        )
+        twist = "There is no higher twist."
+        if theory.higher_twist:
+            twist = (
+                "The higher twist is F H(x) / ((1-x) Q2), with H linear between knots 0.1 apart "
+                "and "
+                f"within {theory.higher_twist_prior:g} GeV2 of zero."
+            )
+        falling = (
+            f"At {BOUNDS_Q2:g} GeV2, x g is nowhere negative, and does not rise above x = "
+            f"{FALLS_FROM:g}."
+        )
+        sea = "The sea has ubar = dbar and s = sbar, and there is no charm below its threshold."
+        of_gluon = [falling] * (fit.gluon_shape == "falling") + [gluon] * (not self.own_gluon)
+        return [*of_gluon, sea, *self.notes(), twist]
 
     def notes(self) -> list[str]:
         fit = self.fit

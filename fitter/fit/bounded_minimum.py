@@ -1,0 +1,184 @@
+"""Minuit on a bounded problem, and intervals that are right at a bound.
+
+An interval holds the values at which chi2, with all else refitted within the bounds, is at most
+`errordef` above its minimum. Where a bound ends the range of values, it ends the interval too.
+"""
+
+import math
+
+import numpy as np
+import torch
+from iminuit import Minuit
+from scipy.optimize import brentq, minimize_scalar
+from torch import Tensor
+
+from fitter.fit.bounded import BoundedProblem, Factorised
+from fitter.fit.least_distance import Nearest, Region
+from fitter.fit.minimise import ALPHA_S, Minimum, Slice, coupling_grid, minuit_faults, named_entries
+
+Interval = tuple[float, float]
+
+_HELD = 100.0  # how much more firmly a value is held than a bound
+_HARDEST_PULL = 1e5  # times that which would reach the interval's end without bounds
+_MINOS_TOLERANCE = 0.05
+_GAIN = 1e-4  # in chi2, for MIGRAD's minimum to replace the one that it started from
+
+
+class BoundedChi2:
+    """The chi2 of alpha_s and of the entries `held` of a point, each by two more bounds."""
+
+    def __init__(self, problem: BoundedProblem, held: list[int]) -> None:
+        self._problem, self._held = problem, [index - 1 for index in held]
+
+    def _solved(self, parameters: np.ndarray) -> tuple[Tensor, float, Nearest]:
+        linear = self._problem.at_coupling(torch.tensor(parameters[0]))
+        rows, values, region = (
+            _HELD * linear.inverse[self._held],
+            _HELD * parameters[1:],
+            linear.region,
+        )
+        if self._held:
+            region = Region(
+                np.vstack([region.rows, rows, -rows]), np.r_[region.floors, values, -values]
+            )
+        z, chi2 = linear.unbounded(self._problem.target)
+        found = region.nearest(z)
+        return torch.from_numpy(linear.inverse @ found.point), chi2 + found.cost, found
+
+    def __call__(self, parameters: np.ndarray) -> float:
+        return self._solved(parameters)[1]
+
+    def gradient(self, parameters: np.ndarray) -> np.ndarray:
+        """That of the Lagrangian, in which the profiled parameters' own change does not enter."""
+        problem, (best, _, found) = self._problem, self._solved(parameters)
+        of_bounds, of_held = np.split(found.multipliers, [len(problem.bounds.floors)])
+        with torch.enable_grad():
+            alpha_s = torch.tensor(parameters[0], requires_grad=True)
+            room = problem.bounds.rows(alpha_s) @ best[: problem.model.size]
+            chi2 = problem.residual(torch.cat([alpha_s[None], best])).square().sum()
+            (slope,) = torch.autograd.grad(chi2 - 2 * torch.from_numpy(of_bounds) @ room, alpha_s)
+        from_below, from_above = np.split(of_held, 2)
+        return np.r_[slope.item(), 2 * _HELD * (from_below - from_above)]
+
+
+def _furthest(linear: Factorised, target: Tensor, row: np.ndarray, level: float) -> float:
+    """At one alpha_s, the largest `row` @ z that has a chi2 up to `level`.
+
+    A linear pull on that value moves the unbounded minimum along the `row`. The pull grows until
+    the bounded fit reaches the level, or until a bound holds it for good.
+    """
+    z, chi2 = linear.unbounded(target)
+
+    def pulled(strength: float) -> tuple[float, float]:
+        found = linear.region.nearest(z + strength * row / np.linalg.norm(row))
+        return row @ found.point, chi2 + np.sum((found.point - z) ** 2) - level
+
+    weak, strong = 0.0, 1.0
+    if pulled(weak)[1] >= 0:
+        return pulled(weak)[0]
+    while pulled(strong)[1] < 0:
+        if strong > _HARDEST_PULL:
+            return pulled(strong)[0]
+        weak, strong = strong, 3 * strong
+    return pulled(brentq(lambda strength: pulled(strength)[1], weak, strong, rtol=1e-3))[0]
+
+
+def _coupling_interval(problem: BoundedProblem, best: Tensor, level: float) -> Interval:
+    def excess(alpha_s: float) -> float:
+        """The square root makes it nearly linear."""
+        rise = problem.solve(best.new_tensor(alpha_s), problem.target)[1].item() - level
+        return math.sqrt(max(rise + problem.errordef, 0)) - math.sqrt(problem.errordef)
+
+    low, high = (
+        brentq(excess, best.item(), end, xtol=1e-6) if excess(end) > 0 else end
+        for end in problem.model.range
+    )
+    return low, high
+
+
+def intervals(problem: BoundedProblem, point: Tensor) -> dict[int, Interval]:
+    """For alpha_s and the gluon's named parameters, by their entries in the best `point`."""
+    level = problem.solve(point[0], problem.target)[1].item() + problem.errordef
+    low, high = couplings = _coupling_interval(problem, point[0], level)
+
+    def end(index: int, sign: int) -> float:
+        def shortfall(alpha_s: float) -> float:
+            linear = problem.at_coupling(point.new_tensor(alpha_s))
+            return -_furthest(linear, problem.target, sign * linear.inverse[index - 1], level)
+
+        if low == high:
+            return -sign * shortfall(low)
+        found = minimize_scalar(shortfall, bounds=couplings, options={"xatol": 0.02 * (high - low)})
+        return -sign * float(found.fun)
+
+    entries = (index for index in named_entries(problem).values() if index)
+    return {0: couplings} | {index: (end(index, -1), end(index, 1)) for index in entries}
+
+
+def matched_covariance(problem: BoundedProblem, point: Tensor, ends: dict[int, Interval]) -> Tensor:
+    """The scatter between noisy fits, stretched so that those entries' errors are half their range.
+
+    All other parameters follow them as they do in that scatter.
+    """
+    scatter = problem.scatter(point)
+    entries = [index for index, (low, high) in ends.items() if high > low and scatter[index, index]]
+    own = scatter[entries][:, entries]
+    errors = point.new_tensor([(ends[index][1] - ends[index][0]) / 2 for index in entries])
+    stretch = errors / own.diagonal().sqrt()
+    following = torch.linalg.solve(own, scatter[entries])
+    return scatter + following.T @ (own * torch.outer(stretch, stretch) - own) @ following
+
+
+def _run_minuit(problem: BoundedProblem, named: dict[str, int], start: Tensor) -> Minuit:
+    entries = list(named.values())
+    chi2, errors = BoundedChi2(problem, entries[1:]), problem.scatter(start).diagonal().sqrt()
+    minuit = Minuit(chi2, start[entries].numpy(), grad=chi2.gradient, name=list(named))
+    minuit.errordef, minuit.strategy, minuit.tol = problem.errordef, 0, 0.1
+    minuit.errors = errors[entries].clamp(min=1e-6).numpy()
+    if problem.model.is_fixed:
+        minuit.fixed[ALPHA_S] = True
+    else:
+        minuit.limits[ALPHA_S] = problem.model.range
+    minuit.migrad()
+    if minuit.valid and not problem.model.is_fixed:
+        minuit.minos(ALPHA_S)
+    return minuit
+
+
+def bounded_minimum(problem: BoundedProblem) -> Minimum:
+    """MINOS checks the interval of alpha_s.
+
+    Where the moments lie at the edge of what the bounds allow, Minuit cannot step around them. They
+    are then profiled like all else.
+    """
+    named, start = named_entries(problem), problem.lowest()
+    minuit = _run_minuit(problem, named, start)
+    if minuit_faults(minuit, with_hesse=False):
+        minuit = _run_minuit(problem, {ALPHA_S: 0}, start)
+    faults = [] if problem.model.is_fixed else minuit_faults(minuit, with_hesse=False)
+    found = problem.best_point(start.new_tensor(minuit.values[ALPHA_S]))
+    before, after = (problem.solve(own[0], problem.target)[1] for own in (start, found))
+    point = found if after < before - _GAIN else start
+    ends, parameters = intervals(problem, point), {}
+    for name, index in named.items():
+        value, (low, high) = point[index].item(), ends[index]
+        offsets = [low - value, high - value]
+        parameters[name] = {"value": value, "error": (high - low) / 2, "minos": offsets}
+    if (minos := minuit.merrors.get(ALPHA_S)) and not faults:
+        by_minos, error = (minos.upper - minos.lower) / 2, parameters[ALPHA_S]["error"]
+        if not abs(by_minos / error - 1) < _MINOS_TOLERANCE:
+            faults.append(f"MINOS gives {by_minos:.3g} for the error of alpha_s, not {error:.3g}")
+    chi2 = problem.solve(point[0], problem.target)[1].item()
+    return Minimum(point, matched_covariance(problem, point, ends), chi2, parameters, faults)
+
+
+def bounded_slice(problem: BoundedProblem, centre: Tensor, reach: Tensor, index: int) -> Slice:
+    """As `along_alpha_s`. The error is half the range over which chi2 rises by `errordef`."""
+    grid, rows = coupling_grid(problem, centre, reach), []
+    for alpha_s in grid:
+        linear = problem.at_coupling(alpha_s)
+        parameters, chi2 = linear.solve(problem.target)
+        row, level = linear.inverse[index - 1], chi2 + problem.errordef
+        width = sum(_furthest(linear, problem.target, sign * row, level) for sign in (-1, 1))
+        rows.append([chi2, parameters[index - 1].item(), width / 2])
+    return Slice(grid, *grid.new_tensor(rows).T)
