@@ -1,11 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
-OUT ?= runs/world
+OUT ?= runs/form-free
 
 .PHONY: run test lint pytest docs lowest
 
 run: .venv/installed
-	$(BIN)/truncmom run --preset world --out $(OUT)
+	$(BIN)/truncmom run --preset form-free --out $(OUT)
 
 test: .venv/installed-for-tests
 	$(BIN)/python -m compileall -q evolution fitter

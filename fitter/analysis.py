@@ -30,6 +30,12 @@ from fitter.store.digests import training_digest
 from fitter.store.files import write_arrays
 from fitter.store.folder import RunFolder
 
+_NO_LONGER_TRUSTED = (
+    "An earlier release trusted this result. The networks and the two fits' agreement are now "
+    "judged "
+    "without the interpolation nuisance, which hid the faults above."
+)
+
 
 def read(recipe: Recipe) -> tuple[Dataset, Dataset, list[str]]:
     """The data before and after cuts, and likely slips. Those are warned of before long work."""
@@ -174,6 +180,8 @@ def analyse_in(
     announce("Fitting")
     fitted = fit_in_full(recipe, recipe.cut(uncut), ensemble, cores_of(workers))
     fitted.result.warnings.extend(remarks)
+    if not fitted.result.trusted and (source or folder).was_trusted_in_older_format(recipe.card):
+        fitted.result.warnings.append(_NO_LONGER_TRUSTED)
     if fitted.moments is None or ensemble is None:
         record(folder, recipe, uncut)
     else:

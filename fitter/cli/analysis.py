@@ -36,20 +36,20 @@ def run(
         )
     typer.echo(f"{result}\nReport: {out / 'report.html'}")
     if card is None and preset is None:
-        typer.echo("This is the fixed-target analysis. --preset world adds HERA and a free gluon.")
+        typer.echo("This is the fixed-target analysis. --preset form-free assumes far less.")
 
 
 def init(
     path: Annotated[Path, typer.Argument(metavar="[CARD]")] = Path("card.toml"),
     preset: Preset = None,
 ) -> None:
-    """Write a card with every setting explained, by default for the world analysis."""
+    """Write a card with every setting explained, by default for the form-free analysis."""
     from fitter.card.file import template_text
     from fitter.store.files import write_text
 
     if path.exists():
         raise InputError(f"{path}: exists already; give another name.")
-    write_text(path, template_text(preset or "world"))
+    write_text(path, template_text(preset or "form-free"))
     typer.echo(f"Wrote {path}. Edit it, then: truncmom run {path} --out DIR")
 
 

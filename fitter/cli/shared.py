@@ -18,7 +18,9 @@ CardFile = Annotated[
 ]
 Preset = Annotated[
     str | None,
-    typer.Option(metavar="NAME", help="The defaults to start from: world or fixed-target."),
+    typer.Option(
+        metavar="NAME", help="The defaults to start from: form-free, world or fixed-target."
+    ),
 ]
 Out = Annotated[
     Path, typer.Option("--out", metavar="DIR", help="The folder to write, or to resume.")

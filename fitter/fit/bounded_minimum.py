@@ -19,9 +19,8 @@ from fitter.fit.minimise import ALPHA_S, Minimum, Slice, coupling_grid, minuit_f
 Interval = tuple[float, float]
 
 _HELD = 100.0  # how much more firmly a value is held than a bound
-_HARDEST_PULL = 1e5  # times that which would reach the interval's end without bounds
 _MINOS_TOLERANCE = 0.05
-_GAIN = 1e-4  # in chi2, for MIGRAD's minimum to replace the one that it started from
+_GAIN = 0.01  # in chi2
 
 
 class BoundedChi2:
@@ -46,10 +45,13 @@ class BoundedChi2:
         return torch.from_numpy(linear.inverse @ found.point), chi2 + found.cost, found
 
     def __call__(self, parameters: np.ndarray) -> float:
-        return self._solved(parameters)[1]
+        # Next to a wall Minuit can lose its way, and then asks for NaN.
+        return self._solved(parameters)[1] if np.isfinite(parameters).all() else math.inf
 
     def gradient(self, parameters: np.ndarray) -> np.ndarray:
         """That of the Lagrangian, in which the profiled parameters' own change does not enter."""
+        if not np.isfinite(parameters).all():
+            return np.zeros(len(parameters))
         problem, (best, _, found) = self._problem, self._solved(parameters)
         of_bounds, of_held = np.split(found.multipliers, [len(problem.bounds.floors)])
         with torch.enable_grad():
@@ -65,20 +67,18 @@ def _furthest(linear: Factorised, target: Tensor, row: np.ndarray, level: float)
     """At one alpha_s, the largest `row` @ z that has a chi2 up to `level`.
 
     A linear pull on that value moves the unbounded minimum along the `row`. The pull grows until
-    the bounded fit reaches the level, or until a bound holds it for good.
+    the bounded fit reaches the level. If a bound holds the value, its shortfall does that.
     """
     z, chi2 = linear.unbounded(target)
 
     def pulled(strength: float) -> tuple[float, float]:
         found = linear.region.nearest(z + strength * row / np.linalg.norm(row))
-        return row @ found.point, chi2 + np.sum((found.point - z) ** 2) - level
+        return row @ found.point, chi2 + np.sum((found.point - z) ** 2) + found.price - level
 
     weak, strong = 0.0, 1.0
     if pulled(weak)[1] >= 0:
         return pulled(weak)[0]
     while pulled(strong)[1] < 0:
-        if strong > _HARDEST_PULL:
-            return pulled(strong)[0]
         weak, strong = strong, 3 * strong
     return pulled(brentq(lambda strength: pulled(strength)[1], weak, strong, rtol=1e-3))[0]
 
@@ -145,30 +145,34 @@ def _run_minuit(problem: BoundedProblem, named: dict[str, int], start: Tensor) -
     return minuit
 
 
+def _faults(minuit: Minuit, interval: Interval) -> list[str]:
+    faults, error = minuit_faults(minuit, with_hesse=False), (interval[1] - interval[0]) / 2
+    if (minos := minuit.merrors.get(ALPHA_S)) and not faults:
+        by_minos = (minos.upper - minos.lower) / 2
+        if not abs(by_minos / error - 1) < _MINOS_TOLERANCE:
+            return [f"MINOS gives {by_minos:.3g} for the error of alpha_s, not {error:.3g}"]
+    return faults
+
+
 def bounded_minimum(problem: BoundedProblem) -> Minimum:
-    """MINOS checks the interval of alpha_s.
+    """MIGRAD must confirm the minimum, and MINOS the interval of alpha_s.
 
     Where the moments lie at the edge of what the bounds allow, Minuit cannot step around them. They
     are then profiled like all else.
     """
-    named, start = named_entries(problem), problem.lowest()
-    minuit = _run_minuit(problem, named, start)
-    if minuit_faults(minuit, with_hesse=False):
-        minuit = _run_minuit(problem, {ALPHA_S: 0}, start)
-    faults = [] if problem.model.is_fixed else minuit_faults(minuit, with_hesse=False)
-    found = problem.best_point(start.new_tensor(minuit.values[ALPHA_S]))
-    before, after = (problem.solve(own[0], problem.target)[1] for own in (start, found))
-    point = found if after < before - _GAIN else start
-    ends, parameters = intervals(problem, point), {}
+    named, point = named_entries(problem), problem.lowest()
+    chi2, ends = problem.solve(point[0], problem.target)[1].item(), intervals(problem, point)
+    minuit = _run_minuit(problem, named, point)
+    if _faults(minuit, ends[0]):
+        minuit = _run_minuit(problem, {ALPHA_S: 0}, point)
+    faults = [] if problem.model.is_fixed else _faults(minuit, ends[0])
+    if minuit.fval < chi2 - _GAIN:
+        faults.append(f"MIGRAD finds a chi2 that is lower by {chi2 - minuit.fval:.2g}")
+    parameters = {}
     for name, index in named.items():
         value, (low, high) = point[index].item(), ends[index]
         offsets = [low - value, high - value]
         parameters[name] = {"value": value, "error": (high - low) / 2, "minos": offsets}
-    if (minos := minuit.merrors.get(ALPHA_S)) and not faults:
-        by_minos, error = (minos.upper - minos.lower) / 2, parameters[ALPHA_S]["error"]
-        if not abs(by_minos / error - 1) < _MINOS_TOLERANCE:
-            faults.append(f"MINOS gives {by_minos:.3g} for the error of alpha_s, not {error:.3g}")
-    chi2 = problem.solve(point[0], problem.target)[1].item()
     return Minimum(point, matched_covariance(problem, point, ends), chi2, parameters, faults)
 
 

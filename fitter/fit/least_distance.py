@@ -24,6 +24,11 @@ class Nearest(NamedTuple):
     cost: float
     multipliers: np.ndarray
 
+    @property
+    def price(self) -> float:
+        """That of the shortfall."""
+        return SLACK**2 * float(self.multipliers @ self.multipliers)
+
 
 class Region:
     """The points z with `rows` @ z >= `floors`."""

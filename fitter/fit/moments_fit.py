@@ -158,7 +158,8 @@ def _solve(recipe: Recipe, ensemble: Ensemble, given: MomentsProblem) -> Fitted:
         **goodness.fields(scale),
         trusted=not faults,
         warnings=not_trusted(faults) + warnings,
-        notes=remarks.notes(recipe, dataset, ensemble.coverage),
+        notes=remarks.notes(recipe, dataset, ensemble.coverage)
+        + remarks.known_misfit(dataset, scale),
         assumptions=recipe.partons.assumptions(),
         bjorken_integral=_bjorken_integral(ensemble, fit)
         if recipe.partons.observable == "g1"

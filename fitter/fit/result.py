@@ -66,9 +66,13 @@ class Result:
             lines.append(("its error", remark))
         for entry in self.gluon_moments:
             remark = "   unconstrained" if entry["unconstrained"] else ""
+            if "minos" in entry:
+                remark = f"   interval {entry['minos'][0]:+.4f} {entry['minos'][1]:+.4f}{remark}"
             lines.append(
                 (moment_name(entry), f"{entry['value']:.4f} +- {entry['error']:.4f}{remark}")
             )
+        if free := self.free_gluon:
+            lines.append(("with a free gluon", _free_gluon_text(free)))
         if bjorken := self.bjorken_integral:
             lines.append(
                 (
@@ -129,6 +133,16 @@ def _coupling_text(alpha_s: dict[str, Any]) -> str:
     )
 
 
+def _free_gluon_text(free: dict[str, Any]) -> str:
+    alpha_s, gluon = free["alpha_s_mz"], free["gluon_moments"][0]
+    lower, upper = alpha_s["minos"]
+    coupling = (
+        "" if alpha_s["fixed"] else f"alpha_s = {alpha_s['value']:.4f} {lower:+.4f} {upper:+.4f}, "
+    )
+    text = f"{coupling}n = {gluon['n']}: {gluon['value']:.3f} +- {gluon['error']:.3f}"
+    return text + "   not trusted" * (not free["trusted"])
+
+
 def own_nuisances(result: Result) -> dict[str, dict[str, Any]]:
     """The fitted value of each of the user's, by its name."""
     entries = result.nuisances.items()
@@ -170,7 +184,9 @@ def _quality_lines(result: Result) -> list[tuple[str, str]]:
         (
             "fit",
             f"chi2 = {result.chi2:.1f} (ndof {result.ndof}, expected {result.expected_chi2:.0f}), "
-            f"p = {goodness['p_value']:.2g}: {'acceptable' if goodness['acceptable'] else 'POOR'}",
+            f"p = {goodness['p_value']:.2g}: {'acceptable' if goodness['acceptable'] else 'POOR'}"
+            + f"; errors scaled by S = {result.scale_factor:.2f}"
+            * (result.scale_factor > 1),
         ),
         ("numerics", "trusted" if result.trusted else "NOT TRUSTED"),
     ]

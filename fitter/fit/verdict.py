@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from evolution import CouplingTable
+from fitter.fit.bounded import BoundedProblem
 from fitter.fit.gauss_newton import PointsFit
 from fitter.fit.moment_sample import INTERPOLATION, MomentSample
 from fitter.fit.resolution import Resolution
@@ -68,7 +69,11 @@ def _spread_faults(solution: Solution, measured: MomentSample | None) -> list[st
     problem, count = solution.problem, len(solution.refits)
     # With a fixed coupling, the gluon's first parameter is what the fit is about.
     index = 1 + problem.model.columns["gluon"].start if problem.model.is_fixed else 0
-    error = solution.minimum.covariance[index, index].sqrt()
+    # At a bound, refits scatter less than the interval is wide. Noise of known size shows how much.
+    covariance = solution.minimum.covariance
+    if isinstance(problem, BoundedProblem):
+        covariance = problem.scatter(solution.minimum.point)
+    error = covariance[index, index].sqrt()
     ratio = (solution.refits[:, index].std() / error).item()
     tolerance = _SPREAD_TOLERANCE
     if measured and measured.curvatures is not None:

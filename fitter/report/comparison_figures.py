@@ -5,8 +5,8 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 
-from fitter.fit.result import Result, order_name
-from fitter.report.figures import ALPHA_S, Plot, canvas, colour, literal
+from fitter.fit.result import Result, by_name, order_name
+from fitter.report.figures import ALPHA_S, Plot, axis_name, canvas, colour, literal
 from fitter.report.published import ALPHA_S_VALUES
 
 
@@ -42,8 +42,35 @@ def two_fits(result: Result) -> Plot:
         _label_rows(axes, list(own["fit"]) if axes is panels[0] else [""] * len(own))
         axes.set_xlabel(ALPHA_S if quantity == "alpha_s" else str(quantity))
         axes.locator_params(axis="x", nbins=4)
-    caption = "One model, and the same data. Caps mark the experimental error."
+    caption = (
+        "One model, the same data and the same scale factor. Caps mark the experimental error."
+    )
     return Plot("two_fits", "The two fits", caption, figure, table)
+
+
+def gluon_assumptions(result: Result) -> Plot:
+    table = pd.DataFrame(
+        {"gluon": name + " (not trusted)" * (not fit["trusted"]), "quantity": quantity}
+        | {"value": entry["value"], "minus": -lower, "plus": upper}
+        for name, fit in result.details["gluon_assumptions"].items()
+        for quantity, entry in list(by_name(fit["alpha_s_mz"], fit["gluon_moments"]).items())[:2]
+        if entry["error"]
+        for lower, upper in [entry.get("minos", (-entry["error"], entry["error"]))]
+    )
+    groups = table.groupby("quantity", sort=False)
+    figure, panels = canvas(len(groups), height=2.1, width=3.2 * len(groups) + 1.8)
+    for axes, (quantity, own) in zip(panels, groups, strict=True):
+        for row, entry in enumerate(own.to_dict("records")):
+            errors = [[max(entry["minus"], 0)], [max(entry["plus"], 0)]]
+            _bars(axes, row, entry["value"], errors, None, colour(int(row == 1)))
+        _label_rows(axes, list(own["gluon"]) if axes is panels[0] else [""] * len(own))
+        axes.set_xlabel(axis_name(str(quantity)))
+        axes.locator_params(axis="x", nbins=5)
+    caption = (
+        "The same fit as assumptions on the gluon are added, from top to bottom. The bounded gluon "
+        "in the middle is the result. Bars are each fit's own interval, with its scale factor."
+    )
+    return Plot("gluon_assumptions", "What the gluon's shape does", caption, figure, table)
 
 
 def among_published(result: Result, study: dict[str, Any] | None) -> Plot:

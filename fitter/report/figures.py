@@ -70,6 +70,15 @@ def literal(text: str) -> str:
     return (" " + short if short.startswith("_") else short).replace("$", r"\$")
 
 
+def axis_name(quantity: str) -> str:
+    if quantity == "alpha_s_mz":
+        return ALPHA_S
+    if not quantity.startswith("gluon_n"):  # a user's nuisance
+        return literal(quantity)
+    _, order, scheme = quantity.split("_")
+    return f"gluon moment $n = {order[1:]}$, {'DIS' if scheme == 'dis' else 'MSbar'}"
+
+
 def csv_text(table: pd.DataFrame) -> str:
     """CSV in which no text can act as a spreadsheet formula."""
 

@@ -58,6 +58,8 @@ def contour(result: Result) -> Plot:
     axes.set(xlabel=ALPHA_S, ylabel=_gluon_label(result))
     legend_above(figure, axes)
     caption = "Confidence regions for the pair, from the profiled chi2."
+    if result.free_gluon:
+        caption += " At each coupling they take it as a parabola, which is only rough near a bound."
     return Plot("contour", "The coupling and the gluon", caption, figure, pd.concat(tables))
 
 
@@ -79,8 +81,8 @@ def replicas(result: Result) -> Plot:
     curve = np.exp(-(((grid - fit["value"]) / fit["error"]) ** 2) / 2) / (
         fit["error"] * np.sqrt(2 * np.pi)
     )
-    axes.plot(grid, curve, "k", lw=1, label="HESSE")
+    axes.plot(grid, curve, "k", lw=1, label="the fit's error")
     axes.set(xlabel=label, ylabel="density")
     legend_above(figure, axes)
-    caption = "Each replica of the data and the priors, refitted: a check on the Hessian's error."
+    caption = "Each replica of the data and the priors, refitted: a check on the fit's error."
     return Plot("replicas", "Replica refits", caption, figure, pd.DataFrame({"value": values}))

@@ -38,6 +38,8 @@ def _result_plots(run: FinishedRun) -> Iterator[Drawing]:
         yield partial(moment_figures.gluon, result, run.curves["gluon"], run.pdf_sets)
     if not result.alpha_s_mz["fixed"]:
         yield partial(comparison_figures.among_published, result, run.study)
+    if "gluon_assumptions" in result.details:
+        yield partial(comparison_figures.gluon_assumptions, result)
     if result.method == "moments" and result.points_fit:
         yield partial(comparison_figures.two_fits, result)
 

@@ -5,17 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fitter.report.figures import ALPHA_S, Plot, canvas, colour, legend_beside, literal
+from fitter.report.figures import ALPHA_S, Plot, axis_name, canvas, colour, legend_beside, literal
 from fitter.report.tables import main_rows
-
-
-def _axis_name(quantity: str) -> str:
-    if quantity == "alpha_s_mz":
-        return ALPHA_S
-    if not quantity.startswith("gluon_n"):  # a user's nuisance
-        return literal(quantity)
-    _, order, scheme = quantity.split("_")
-    return f"gluon moment $n = {order[1:]}$, {'DIS' if scheme == 'dis' else 'MSbar'}"
 
 
 def closure_test_pulls(test: dict[str, Any]) -> Plot:
@@ -26,7 +17,7 @@ def closure_test_pulls(test: dict[str, Any]) -> Plot:
         pulls = np.clip(test["statistics"][name]["pulls"], -3.99, 3.99)
         axes.hist(pulls, bins=16, range=(-4, 4), density=True, color=colour(5))
         axes.plot(grid, np.exp(-(grid**2) / 2) / np.sqrt(2 * np.pi), "k", lw=1)
-        axes.set(xlabel=f"pull of {_axis_name(name)}", ylabel="density")
+        axes.set(xlabel=f"pull of {axis_name(name)}", ylabel="density")
     numbers = pd.DataFrame(
         {name: pd.Series(entry["pulls"]) for name, entry in test["statistics"].items()}
     )
@@ -103,7 +94,7 @@ def forest(study: dict[str, Any]) -> Plot:
             range(len(rows)), labels if axes is panels[0] else [""] * len(rows), fontsize=8
         )
         axes.set(
-            xlabel=_axis_name(name), ylim=(len(rows), -1), xlim=(centre - reach, centre + reach)
+            xlabel=axis_name(name), ylim=(len(rows), -1), xlim=(centre - reach, centre + reach)
         )
     caption = (
         "Each variation's shift, with the scatter expected by chance alone (in older studies, its "

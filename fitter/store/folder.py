@@ -99,6 +99,16 @@ class RunFolder:
         content = read_json(self.path / name, _KINDS[name])
         return content if content.get("analysis") == self.manifest()["analysis"] else None
 
+    def was_trusted_in_older_format(self, card: Card) -> bool:
+        """Whether it holds such a result, of this very card and with the interpolation nuisance."""
+        result = self.path / "result.json"
+        if not (card.moments.interpolation_error and (format_of(result) or FORMAT) < FORMAT):
+            return False
+        try:
+            return not card.differences(self.card()) and read_json(result)["trusted"]
+        except DamagedFileError:
+            return False
+
     def write(self, name: str, content: dict[str, Any]) -> None:
         """A file of an older format is kept under earlier/, since today's code cannot remake it."""
         if (old := format_of(self.path / name)) and old < FORMAT:

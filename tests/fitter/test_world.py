@@ -62,7 +62,8 @@ def test_the_moments_fit_returns_the_truth(run):
     alpha_s, beside = result.alpha_s_mz, result.points_fit
     assert result.trusted
     assert result.goodness_of_fit["acceptable"]
-    assert not result.warnings
+    (gap,) = result.warnings
+    assert "no data near it from x = 0.00083 to 0.009 at Q2 = 5.72" in gap
     assert alpha_s["value"] == pytest.approx(ALPHA_S, abs=0.0012)
     assert result.gluon_moments[0]["value"] == pytest.approx(GLUON, abs=0.012)
     assert beside["alpha_s_mz"]["value"] == pytest.approx(ALPHA_S, abs=0.0012)
@@ -96,16 +97,18 @@ def test_the_points_fit_returns_the_truth_with_its_higher_twist_and_momentum(tab
     assert_allclose(twist["value"], 3 * twist["x"] ** 2 * (twist["x"] - 0.42), atol=0.025)
 
 
-def test_moments_that_outrun_the_networks_are_not_trusted_and_the_remedy_helps(ensemble):
+def test_moments_that_outrun_the_networks_are_not_trusted_even_if_a_nuisance_hides_it(ensemble):
     many = {"scales": 16, "per_window": (18, 8), "interpolation_error": False}
     wrong = fitter.extract(ensemble, moments=many)
     miss = wrong.alpha_s_mz["value"] - ALPHA_S
     assert abs(miss) > wrong.alpha_s_mz["error"]
     assert not wrong.trusted
-    assert "set moments.interpolation_error = true" in wrong.warnings[0]
+    assert "use fewer moments.scales" in wrong.warnings[0]
     assert wrong.details["resolution_bias"]["alpha_s_mz"] == pytest.approx(miss, abs=0.0007)
-    mended = fitter.extract(ensemble, moments=many | {"interpolation_error": True})
-    assert mended.alpha_s_mz["value"] == pytest.approx(ALPHA_S, abs=0.0008)
+    hidden = fitter.extract(ensemble, moments=many | {"interpolation_error": True})
+    assert hidden.alpha_s_mz["value"] == pytest.approx(ALPHA_S, abs=0.0008)
+    assert hidden.details["resolution_bias"] == pytest.approx(wrong.details["resolution_bias"])
+    assert not hidden.trusted
 
 
 @pytest.fixture(scope="module")
