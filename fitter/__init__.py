@@ -17,15 +17,14 @@ if TYPE_CHECKING:
     from fitter.fit.result import Result
     from fitter.networks.ensemble import Ensemble
     from fitter.networks.moments import Moments, integrate
-    from fitter.recipe import load_data
     from fitter.runs import export, load_ensemble, load_moments, load_result, write_report
-    from fitter.studies.closure_test import closure_test
+    from fitter.studies.closure_test import closure_test, evolved_truth
     from fitter.studies.compare import compare
     from fitter.studies.forecast import forecast
     from fitter.studies.pdf_moments import pdf_moments
     from fitter.studies.study import study
     from fitter.studies.truth import Truth
-    from fitter.workflow import extract, refit, run, train
+    from fitter.workflow import extract, load_data, refit, run, train
 
 __all__ = [
     "Card",
@@ -40,6 +39,7 @@ __all__ = [
     "Workers",
     "closure_test",
     "compare",
+    "evolved_truth",
     "export",
     "extract",
     "forecast",
@@ -59,20 +59,19 @@ __all__ = [
 ]
 
 _HOMES = {
-    "workflow": "extract refit run train",
+    "workflow": "extract load_data refit run train",
     "runs": "export load_ensemble load_moments load_result write_report",
     "card.card": "Card",
     "card.file": "read_card",
     "card.parts": "Nuisance Parts",
     "datasets.assemble": "read_set",
-    "recipe": "load_data",
     "datasets.dataset": "Dataset",
     "base.errors": "InputError",
     "fit.result": "Result",
     "networks.moments": "Moments integrate",
     "networks.ensemble": "Ensemble",
     "base.parallel": "Workers",
-    "studies.closure_test": "closure_test",
+    "studies.closure_test": "closure_test evolved_truth",
     "studies.compare": "compare",
     "studies.forecast": "forecast",
     "studies.pdf_moments": "pdf_moments",

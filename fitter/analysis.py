@@ -8,6 +8,7 @@ import torch
 
 from fitter.base.parallel import Progress, Workers, cores_of, no_progress, one_thread
 from fitter.base.stages import announce
+from fitter.blinding import blinded
 from fitter.datasets.dataset import Dataset
 from fitter.datasets.plausibility import slips
 from fitter.datasets.replicas import rescaled
@@ -25,6 +26,7 @@ from fitter.networks.ensemble import Ensemble
 from fitter.networks.moments import reported_moments
 from fitter.networks.training import Trainer, check_device, first_fit
 from fitter.recipe import Recipe
+from fitter.runs import with_known_total
 from fitter.store.chunks import SCALED_DATA, ChunkStore, copy_chunks
 from fitter.store.digests import training_digest
 from fitter.store.files import write_arrays
@@ -37,10 +39,16 @@ _NO_LONGER_TRUSTED = (
 )
 
 
+def read_blinded(recipe: Recipe) -> Dataset:
+    """Every point of the card's sets, blinded if the card says so."""
+    uncut = recipe.read()
+    return uncut if recipe.card.data.blind is None else blinded(recipe, uncut, recipe.cut(uncut))
+
+
 def read(recipe: Recipe) -> tuple[Dataset, Dataset, list[str]]:
     """The data before and after cuts, and likely slips. Those are warned of before long work."""
     announce("Reading the data")
-    uncut = recipe.read()
+    uncut = read_blinded(recipe)
     found = slips(dataset := recipe.cut(uncut))
     for slip in found:
         warnings.warn(slip, stacklevel=3)
@@ -190,5 +198,6 @@ def analyse_in(
             write_arrays(folder.exported, *reported_moments(ensemble, fitted.moments)._packed())
     folder.write("curves.json", curves_of(fitted, ensemble, cores_of(workers)))
     write_arrays(folder.influence, *fitted.influence.packed())
+    fitted = fitted._replace(result=with_known_total(folder, fitted.result))
     folder.write("result.json", fitted.result.as_dict())
     return fitted, ensemble

@@ -12,8 +12,8 @@ from fitter.card.parts import Parts
 from fitter.datasets.assemble import uncut_data
 from fitter.datasets.coverage import Coverage
 from fitter.datasets.dataset import Dataset
-from fitter.datasets.plausibility import slips
 from fitter.datasets.selection import select
+from fitter.model.base import Domain
 from fitter.model.nuisances import block_kinds, check_nuisances
 from fitter.model.nuisances.users_factor import UsersFactor
 from fitter.model.own_functions import OwnGluon
@@ -103,13 +103,14 @@ def _name_of(function: object) -> str:
 class Recipe:
     card: Card
     own: OwnParts = OwnParts()
+    domain: Domain | None = None  # that of a wider analysis, whose tables then serve
 
     def changed(self, **sections: Any) -> "Recipe":
         return replace(self, card=self.card.changed(**sections))
 
     @property
     def partons(self) -> Partons:
-        return partons_of(self.card, self.own.gluon)
+        return replace(partons_of(self.card, self.own.gluon), domain=self.domain)
 
     @property
     def architecture(self) -> Architecture:
@@ -145,14 +146,3 @@ class Recipe:
         keys += [] if self.partons.includes_target_mass else ["theory.target_mass"]
         changed = self.card.differences(other)
         return [key for key in changed if key in keys or key.startswith(("data.", "networks."))]
-
-
-def load_data(card: Card | None = None) -> Dataset:
-    """The card's data after cuts. The notes end with whatever looks like a slip.
-
-    >>> len(fitter.load_data())
-    913
-    """
-    recipe = Recipe(card or Card())
-    dataset = recipe.cut(recipe.read())
-    return replace(dataset, notes=(*dataset.notes, *slips(dataset)))

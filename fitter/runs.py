@@ -14,7 +14,7 @@ from fitter.card.set_names import is_named_set
 from fitter.datasets.dataset import Dataset
 from fitter.datasets.rereading import reading_changes
 from fitter.fit.budget import Influence
-from fitter.fit.result import Result
+from fitter.fit.result import Result, fitted_values, quantities, with_totals
 from fitter.model.pdf_sets import PdfSet
 from fitter.networks.assembly import file_names
 from fitter.networks.ensemble import Ensemble
@@ -45,7 +45,8 @@ def stored_data(folder: RunFolder) -> Dataset:
 
 def outdated_data(folder: RunFolder, card: Card) -> list[str]:
     """A warning, also given now, if the run's own tables would be read differently today."""
-    if all(entry.text is None and is_named_set(entry.name) for entry in card.data.sets):
+    is_named = all(entry.text is None and is_named_set(entry.name) for entry in card.data.sets)
+    if is_named or card.data.blind is not None:  # blinded values are not those of the files
         return []
     try:
         change = reading_changes(stored_data(folder), Recipe(card).read)
@@ -62,7 +63,39 @@ def stored_result(folder: RunFolder) -> Result:
     if "alpha_s_mz" not in content:
         run = folder.path
         raise InputError(f"{run}: has no finished fit; complete it with `truncmom fit {run}`.")
-    return Result.from_dict(content)
+    result = Result.from_dict(content)
+    return result if result.total else with_total_of_study(folder, result)
+
+
+def _unless_damaged(folder: RunFolder, name: str) -> dict[str, Any]:
+    try:
+        return folder.current(name) or {}
+    except DamagedFileError:
+        return {}
+
+
+def with_total_of_study(folder: RunFolder, result: Result) -> Result:
+    """A card that measures no total error of its own has that of a whole study, if there is one."""
+    study = _unless_damaged(folder, "study.json")
+    errors = study.get("headline", {})
+    if not (errors and all(e["total"] for e in errors.values())) or folder.card().fit.total_error:
+        return result
+    parts = {
+        name: {"experimental": e["exp"], "shape": 0.0, "theory": e["theory"], "method": e["method"]}
+        for name, e in errors.items()
+    }
+    return with_totals(result, parts, {key: study[key] for key in ("rule", "missing")})
+
+
+def with_known_total(folder: RunFolder, result: Result) -> Result:
+    """A fit that only repeats the folder's own keeps the total error which that had."""
+    stored = _unless_damaged(folder, "result.json")
+    if not (stored.get("total") and result.trusted):
+        return with_total_of_study(folder, result)
+    before, now = quantities(Result.from_dict(stored)), fitted_values(result)
+    if any(abs(before[n]["value"] - e["value"]) > 1e-3 * e["error"] for n, e in now.items()):
+        return result
+    return with_totals(result, {n: before[n]["error_parts"] for n in now}, stored["total"])
 
 
 def load_result(run: PathLike) -> Result:
@@ -227,6 +260,11 @@ def export(run: PathLike, out: PathLike | None = None) -> Path:
     from fitter.report.export import write_export
 
     folder, result, moments = RunFolder(run), load_result(run), None
+    if result.blinded:
+        raise InputError(
+            f"{folder.path}: is blinded, so its numbers must not be published; once the settings "
+            "are final, run its card without data.blind in a new folder."
+        )
     if result.method == "moments":
         fitted = Moments._unpacked(*read_arrays(folder.moments))
         if ensemble := _built_in_ensemble(folder):

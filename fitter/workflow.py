@@ -1,6 +1,8 @@
 """The public ways to start an analysis, or to fit one again."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from fitter import analysis, runs
@@ -11,11 +13,27 @@ from fitter.card.card import Card
 from fitter.card.file import CardLike, as_card, read_card
 from fitter.card.parts import Parts
 from fitter.card.settings import DECIDE_WHAT_IS_READ
+from fitter.datasets.dataset import Dataset
 from fitter.datasets.plausibility import slips
 from fitter.fit.result import Result
+from fitter.fit.solution import Fitted
 from fitter.networks.ensemble import Ensemble, parts_of
 from fitter.recipe import OwnParts, Recipe
 from fitter.store.folder import PathLike, RunFolder
+from fitter.studies.total import with_total_error
+
+Tell = Callable[[Result], None]
+
+
+def load_data(card: Card | None = None) -> Dataset:
+    """The card's data after cuts. The notes end with whatever looks like a slip.
+
+    >>> len(fitter.load_data())
+    913
+    """
+    recipe = Recipe(card or Card())
+    dataset = recipe.cut(analysis.read_blinded(recipe))
+    return replace(dataset, notes=(*dataset.notes, *slips(dataset)))
 
 
 def train(
@@ -66,12 +84,15 @@ def run(
     out: PathLike | None = None,
     *,
     parts: Parts | None = None,
+    quick: bool = False,
+    on_fit: Tell | None = None,
     workers: Workers | None = None,
     progress: Progress = no_progress,
 ) -> Result:
     """Train, integrate and fit; with a folder `out`, also store everything and write the report.
 
-    `card` is a `Card`, the path of a TOML card, or None for the preset "fixed-target".
+    `card` is a `Card`, the path of a TOML card, or None for the preset "fixed-target". If it asks
+    for the total error, that follows unless the run is `quick`. `on_fit` gets the result before it.
 
     >>> fitter.run("card.toml").trusted
     True
@@ -80,16 +101,42 @@ def run(
     uncut, dataset, remarks = analysis.read(recipe)
     announce("Tabulating the theory")
     analysis.check_analysis(recipe, dataset, workers)
+    finish = partial(_finished, recipe, uncut, quick, on_fit, workers, progress)
     if out is None:
         ensemble = analysis.ensemble_for(recipe, dataset, workers, progress)
-        result = analysis.fit_in_full(recipe, dataset, ensemble, cores_of(workers)).result
-        result.warnings.extend(remarks)
-        return result
+        fitted = analysis.fit_in_full(recipe, dataset, ensemble, cores_of(workers))
+        fitted.result.warnings.extend(remarks)
+        return finish(fitted, ensemble, None)
     folder = RunFolder(out)
     with folder.claimed(recipe.card, uncut.packed(), recipe.own.record):
         fitted, ensemble = analysis.analyse_in(folder, recipe, uncut, workers, progress, remarks)
-        runs.report_on(folder, recipe.card, fitted.result, ensemble, cores=cores_of(workers))
-    return fitted.result
+        result = finish(fitted, ensemble, folder)
+        runs.report_on(folder, recipe.card, result, ensemble, cores=cores_of(workers))
+    return result
+
+
+def _finished(
+    recipe: Recipe,
+    uncut: Dataset,
+    quick: bool,
+    on_fit: Tell | None,
+    workers: Workers | None,
+    progress: Progress,
+    fitted: Fitted,
+    ensemble: Ensemble | None,
+    folder: RunFolder | None,
+) -> Result:
+    """The result with its total error, if that is wanted. A fit that is not trusted gets none."""
+    if quick or not (recipe.card.fit.total_error and fitted.result.trusted):
+        return fitted.result
+    if on_fit:
+        on_fit(fitted.result)
+    announce("Measuring the total error")
+    kept, report = folder.total if folder else None, partial(progress, "Refits")
+    result = with_total_error(recipe, uncut, fitted, ensemble, kept, workers, report)
+    if folder:
+        folder.write("result.json", result.as_dict())
+    return result
 
 
 def _refuse_retraining(keys: list[str]) -> None:
@@ -106,13 +153,15 @@ def refit(
     out: PathLike | None = None,
     *,
     parts: Parts | None = None,
+    quick: bool = False,
+    on_fit: Tell | None = None,
     workers: Workers | None = None,
     progress: Progress = no_progress,
 ) -> Result:
     """Fit the ensemble stored in `run`, writing there or to a new, self-contained folder `out`.
 
     A card file needs only the keys that change. `parts` must hold all those of the run; for a new
-    folder they may add a gluon or nuisances.
+    folder they may add a gluon or nuisances. `quick` and `on_fit` are as for `run`.
 
     >>> card = fitter.read_card("card.toml").changed(fit={"x0": 0.2})
     >>> fitter.refit("runs/mine", card, "runs/higher").gluon_moments[0]["x0"]
@@ -125,7 +174,7 @@ def refit(
     card = as_card(card) if isinstance(card, Card) else read_card(card, stored.card)
     recipe, harmless = Recipe(card, stored.own), ["networks.replicas", "networks.device"]
     if set(DECIDE_WHAT_IS_READ) & set(card.differences(stored.card)):
-        reread = recipe.read()
+        reread = analysis.read_blinded(recipe)
         is_alike = card.data.sets != stored.card.data.sets
         is_alike &= len(card.data.sets) == len(stored.card.data.sets)
         if is_alike and recipe.cut(reread).digest() == stored.cut(uncut).digest():
@@ -140,5 +189,5 @@ def refit(
     with folder.claimed(card, uncut.packed(), recipe.own.record, refit=out is None):
         remarks = slips(dataset) + runs.outdated_data(source, stored.card)
         lender = source if borrows and out is not None else None
-        fitted, _ = analysis.analyse_in(folder, recipe, uncut, workers, progress, remarks, lender)
-    return fitted.result
+        found = analysis.analyse_in(folder, recipe, uncut, workers, progress, remarks, lender)
+        return _finished(recipe, uncut, quick, on_fit, workers, progress, *found, folder)

@@ -13,7 +13,8 @@ import fitter
 ROOT = Path(__file__).parents[1]
 # A module of `fitter` may import only from its own layer and from earlier ones.
 LAYERS = (
-    "base card store datasets moments model networks recipe fit report runs analysis studies "
+    "base card store datasets moments model networks recipe fit blinding report runs analysis "
+    "studies "
     "workflow cli __init__"
 )
 LAYER_OF = {name: level for level, name in enumerate(LAYERS.split())}

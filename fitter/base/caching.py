@@ -1,6 +1,8 @@
-"""Two small caches."""
+"""Small caches."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import lru_cache
 from typing import Any, Generic, TypeVar
 
@@ -8,6 +10,8 @@ import torch
 from torch import Tensor
 
 Value = TypeVar("Value")
+
+_ROOM = ContextVar("room", default=1)
 
 
 class cached_property(Generic[Value]):
@@ -31,3 +35,30 @@ def remembering(function: Callable[[Tensor], Value]) -> Callable[[Tensor], Value
         return function(torch.tensor(alpha_s, dtype=torch.float64))
 
     return lambda a: function(a) if a.ndim or a.requires_grad else at_value(a.item())
+
+
+def few_latest(size: int) -> Callable[[Callable[..., Value]], Callable[..., Value]]:
+    """As `lru_cache`, for large tables. It holds more within `roomy_caches`."""
+
+    def decorated(function: Callable[..., Value]) -> Callable[..., Value]:
+        known: dict[Hashable, Value] = {}
+
+        def cached(*arguments: Hashable) -> Value:
+            value = known.pop(arguments, None)
+            known[arguments] = value = function(*arguments) if value is None else value
+            for oldest in list(known)[: -size * _ROOM.get()]:
+                known.pop(oldest, None)
+            return value
+
+        return cached
+
+    return decorated
+
+
+@contextmanager
+def roomy_caches() -> Iterator[None]:
+    token = _ROOM.set(6)
+    try:
+        yield
+    finally:
+        _ROOM.reset(token)

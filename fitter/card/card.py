@@ -80,6 +80,10 @@ class Card(Section):
                 "false",
             ),
             (
+                self.data.blind is not None and self.fit.mode == "gluon",
+                'data.blind hides alpha_s, which fit.mode = "gluon" holds fixed; remove one',
+            ),
+            (
                 len(set(self.fit.orders)) < len(self.fit.orders),
                 "fit.orders lists an order twice; remove one",
             ),

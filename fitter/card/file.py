@@ -23,6 +23,7 @@ _EXAMPLES: dict[str, Any] = {
     "q2_max": 200.0,
     "collider_q2_min": 10.0,
     "x0": 0.1,
+    "blind": "any phrase",
     "alpha_s": 0.118,
     "closure_size": 20,
     "solution": "expanded",

@@ -66,6 +66,7 @@ PRESETS[FORM_FREE] = {
         "valence_parameters": 10,
         "sea_parameters": 12,
         "scale_factor": "fitted",
+        "total_error": True,
     },
 }
 

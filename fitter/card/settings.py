@@ -26,7 +26,13 @@ MOST_GLUON_PARAMETERS = {"singlet": 6, "flavours": 36}
 MOST_PER_WINDOW = {"singlet": 8, "flavours": 20}
 
 # A stored run keeps its data before the cuts. With a change of these, they are read again.
-DECIDE_WHAT_IS_READ = ("data.sets", "data.join", "data.uncorrelated", "theory.partons")
+DECIDE_WHAT_IS_READ = (
+    "data.sets",
+    "data.join",
+    "data.uncorrelated",
+    "data.blind",
+    "theory.partons",
+)
 
 _DEFAULT_SETS = ("bcdms_p", "bcdms_d", "nmc_p", "nmc_ratio", "slac_p", "slac_d")
 
@@ -164,6 +170,8 @@ class DataSettings(Section):
     longitudinal: Literal["parametrised", "qcd"] = "parametrised"
     """For fixed targets' cross sections, and F2 that assumes an R: whether R is "parametrised", or
     FL comes from the fit's own "qcd"."""
+    blind: Annotated[str, Field(min_length=1)] | None = None
+    """Any phrase. The data are reweighted as if alpha_s were shifted by a hidden amount."""
 
     @field_validator("sets", mode="before")
     @classmethod
@@ -266,7 +274,7 @@ class MomentSettings(Section):
     windows: Literal["hull", "measured"] = "hull"
     """A window spans the convex "hull" of the points, or only x "measured" at nearby scales."""
     clear_of_masses: bool = False
-    """Keep automatic scales away from the quark masses, where F has a kink or a step."""
+    """Keep automatic scales away from the quark masses, and allow for any step of F there."""
 
 
 class FitSettings(Section):
@@ -314,6 +322,8 @@ class FitSettings(Section):
     """With "falling", x g at 5 GeV2 is nowhere negative, and does not rise above x = 0.1."""
     scale_factor: Annotated[Number, Field(ge=1, le=100)] | Literal["fitted"] = 1.0
     """S, which multiplies the data's errors. With "fitted", S^2 = max(1, chi2 / expected)."""
+    total_error: bool = False
+    """Go on after the fit, and measure the total error. `run --quick` skips that."""
 
 
 class ReportSettings(Section):

@@ -10,9 +10,10 @@ Changes = dict[str, dict[str, Any]]
 
 @dataclass(frozen=True)
 class Variation:
-    """One change. Of the `counted` ones with the same `knob`, the largest enters the error.
+    """One change. Of the `counted` ones with the same `knob`, the largest enters a study's error.
 
-    Its shift is taken from the run with the `baseline` changes, which it also has.
+    It also has the `baseline` changes. If those `stand_in` for the quoted fit, its shift is taken
+    from the fit that has them alone.
     """
 
     group: str
@@ -22,14 +23,20 @@ class Variation:
     counted: bool = True
     without: str | None = None  # an experiment to leave out
     baseline: Changes = field(default_factory=dict)
-    weight: float = 1.0  # of the shift
+    stand_in: bool = False
+    weight: float = 1.0  # of the shift from the `baseline`
+    in_total: bool = False  # that of `fit.total_error`
 
     def card(self, card: Card) -> Card:
         return card.changed(**self.baseline).changed(**self.changes)
 
 
-def setting(group: str, knob: str, key: str, value: Any, counted: bool = True) -> Variation:
+def setting(
+    group: str, knob: str, key: str, value: Any, counted: bool = True, in_total: bool = False
+) -> Variation:
     """The variation that gives one dotted `key` another value."""
     section, name = key.split(".")
     shown = f"{value:g}" if isinstance(value, float) else str(value).lower()
-    return Variation(group, knob, f"{key} = {shown}", {section: {name: value}}, counted)
+    return Variation(
+        group, knob, f"{key} = {shown}", {section: {name: value}}, counted, in_total=in_total
+    )

@@ -17,20 +17,30 @@ from fitter.cli.shared import (
     chosen_card,
     progress_bar,
 )
+from fitter.fit.summary import first_lines
+
+Quick = Annotated[bool, typer.Option("--quick", help="Stop before the total error.")]
+
+
+def _print_fit(result: "fitter.Result") -> None:
+    typer.echo(f"{first_lines(result)}\n")
 
 
 def run(
     out: Out,
     card: CardFile = None,
     preset: Preset = None,
+    quick: Quick = False,
     cores: Cores = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Train, integrate, fit and report."""
+    """Train, integrate, fit, measure the total error if the card asks for it, and report."""
     with progress_bar() as progress:
         result = fitter.run(
             chosen_card(card, preset),
             out,
+            quick=quick,
+            on_fit=_print_fit,
             workers=fitter.Workers(cores, scheduler),
             progress=progress,
         )
@@ -83,11 +93,20 @@ def fit(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="A new folder for this fit.")
     ] = None,
+    quick: Quick = False,
     cores: Cores = None,
 ) -> None:
     """Fit a stored ensemble, perhaps with other settings."""
     with progress_bar() as progress:
-        result = fitter.refit(folder, card, out, workers=fitter.Workers(cores), progress=progress)
+        result = fitter.refit(
+            folder,
+            card,
+            out,
+            quick=quick,
+            on_fit=_print_fit,
+            workers=fitter.Workers(cores),
+            progress=progress,
+        )
     typer.echo(f"{result}\nFor figures: truncmom report {out or folder}")
 
 

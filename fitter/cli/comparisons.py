@@ -50,8 +50,12 @@ def compare(
 ) -> None:
     """Set runs side by side, with the settings in which they differ."""
     table = fitter.compare(runs, out)
-    header, *rows = ([str(key), *map(_cell, column)] for key, column in table.items())
+    numbers_only = table.drop(columns=["verdicts", "caveats", "warnings", "parts"])
+    header, *rows = ([str(key), *map(_cell, column)] for key, column in numbers_only.items())
     print_table("", header, rows)
+    for row in table.to_dict("records"):
+        texts = (row[key] for key in ("verdicts", "caveats", "parts", "warnings"))
+        typer.echo("\n  ".join([f"{row['run']}:", *filter(None, texts)]))
     typer.echo(f"Wrote {out / 'comparison.pdf'}, .png and .csv")
 
 

@@ -18,7 +18,7 @@ from fitter.cli.shared import (
     print_table,
     progress_bar,
 )
-from fitter.report import tables
+from fitter.report import study_tables, tables
 
 
 def closure(
@@ -38,6 +38,7 @@ def closure(
     gluon: Annotated[
         str, typer.Option(help="With a table of data: its true MSbar moments, as 2=0.162,3=0.034.")
     ] = "",
+    total: Annotated[bool, typer.Option("--total", help="Test the total error too.")] = False,
     cores: Cores = None,
     scheduler: Scheduler = None,
 ) -> None:
@@ -53,6 +54,7 @@ def closure(
             out,
             experiments=experiments,
             truth=truth,
+            total=total,
             alpha_s=numbers(alpha_s, "--alpha-s"),
             gluon=dict(zip(map(int, pairs[::2]), pairs[1::2], strict=True)),
             workers=fitter.Workers(cores, scheduler),
@@ -60,6 +62,8 @@ def closure(
         )
     for table in tables.closure_test_tables(content):
         print_table(*table)
+    if content["blinded"]:
+        typer.echo("These pseudo-data are blinded, so their bias shows the hidden amount.")
     typer.echo(f"Wrote {out / 'closure.json'}")
 
 
@@ -86,7 +90,7 @@ def study(
     if not content["groups"]:
         typer.echo("\n".join(content["problems"]))
         return
-    for table in tables.study_tables(content):
+    for table in study_tables.study_tables(content):
         print_table(*table)
-    lines = [*tables.study_headline(content), *tables.study_remarks(content)]
+    lines = [*study_tables.study_headline(content), *study_tables.study_remarks(content)]
     typer.echo("\n".join([*lines, f"Report: {folder / 'report.html'}"]))

@@ -17,6 +17,7 @@ class Purpose(IntEnum):
     PRIOR = 3
     PSEUDO_EXPERIMENT = 4
     THEORY = 6
+    CHANCE = 7
 
 
 def stream(seed: int, index: int, purpose: Purpose) -> np.random.Generator:

@@ -80,6 +80,11 @@ class BoundedProblem(Problem):
     def step(self, point: Tensor) -> Tensor:
         return self._linearised(point).solve(self.residual(point))[0]
 
+    def steps_with(self, point: Tensor, noise: Tensor) -> Tensor:
+        q, inverse, region = self._linearised(point)
+        found = [region.nearest(z).point for z in noise.numpy() @ q[: len(self.data)]]
+        return torch.from_numpy(np.array(found) @ inverse.T)
+
     def reached(self, point: Tensor) -> Tensor:
         """Within the bounds that are active."""
         q, _, region = linear = self._linearised(point)

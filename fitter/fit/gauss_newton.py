@@ -100,14 +100,7 @@ class PointsFit:
 
     def scaled(self, scale: float) -> "PointsFit":
         """The same fit again, with every error of the data times `scale`."""
-        if scale == self.scale:
-            return self
-        data = self.dataset
-        whitener = Whitener(
-            replace(data, uncorrelated=scale * data.uncorrelated, shifts=scale * data.shifts)
-        )
-        given = self.view, data, whitener
-        return PointsFit(*given, *_descend(*given, self.state, _MOST_STEPS), scale)
+        return self if scale == self.scale else _settled(self.view, self.dataset, self.state, scale)
 
     @property
     def point(self) -> Tensor:
@@ -169,16 +162,30 @@ class PointsFit:
         }
 
 
-def fit_points(prediction: Prediction, dataset: Dataset, *, is_scaled: bool = False) -> PointsFit:
-    """Unless the errors are scaled to t0 already, t0 is this fit's own prediction."""
+def _settled(view: PointView, dataset: Dataset, state: State, scale: float) -> PointsFit:
+    wider = replace(
+        dataset, uncorrelated=scale * dataset.uncorrelated, shifts=scale * dataset.shifts
+    )
+    given = view, dataset, Whitener(wider)
+    return PointsFit(*given, *_descend(*given, state, _MOST_STEPS), scale)
+
+
+def fit_points(
+    prediction: Prediction,
+    dataset: Dataset,
+    *,
+    is_scaled: bool = False,
+    scale: float = 1.0,
+    alpha_s: float = DEFAULT_ALPHA_S,
+) -> PointsFit:
+    """From a first `alpha_s`. Unless the errors are scaled to t0 already, this fit supplies t0."""
     dataset = dataset.keep_sources([not n.startswith(_FACTOR_SOURCE) for n in dataset.source_names])
-    view, model = PointView(prediction, dataset), prediction.model
-    state, scaled = prediction.start(float(np.clip(DEFAULT_ALPHA_S, *model.range))), dataset
+    view, scaled = PointView(prediction, dataset), dataset
+    state = prediction.start(float(np.clip(alpha_s, *prediction.model.range)))
     for steps in () if is_scaled else (2, 4):
         state, _ = _descend(view, scaled, Whitener(scaled), state, steps)
         scaled = rescaled(dataset, view.values(state).numpy())
-    given = view, scaled, Whitener(scaled)
-    return PointsFit(*given, *_descend(*given, state, _MOST_STEPS))
+    return _settled(view, scaled, state, scale)
 
 
 def for_networks(fit: PointsFit) -> Dataset:

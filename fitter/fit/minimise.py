@@ -14,8 +14,8 @@ from fitter.fit.problem import Problem, triangle_with
 ALPHA_S = "alpha_s_mz"
 # Of the correlations of Minuit's parameters. Beyond it, HESSE's differences lose their digits.
 _LARGEST_CONDITION = 2e4
-# The error of the exact Hessian must agree with one of the two.
-_HESSE_TOLERANCE, _MINOS_TOLERANCE = 0.05, 0.15
+# The error of the exact Hessian must agree with HESSE, or with both sides of MINOS.
+_HESSE_TOLERANCE, _MINOS_TOLERANCE = 0.05, 0.25
 
 
 class Chi2:
@@ -200,7 +200,8 @@ def minimise(problem: Problem) -> Minimum:
         hesse = 0.0 if minuit.fixed[name] else minuit.errors[name]
         if not abs(hesse - error) <= _HESSE_TOLERANCE * error:
             # HESSE's differences lose digits where parameters are alike. MINOS takes none.
-            if not (minos and abs((minos.upper - minos.lower) / 2 / error - 1) < _MINOS_TOLERANCE):
+            sides = (-minos.lower, minos.upper) if minos else (0.0,)
+            if not all(abs(side / error - 1) < _MINOS_TOLERANCE for side in sides):
                 faults.append(f"HESSE gives {hesse:.3g} for the error of {name}, not {error:.3g}")
             hesse = error
         interval = [minos.lower, minos.upper] if minos else [-error + 0.0, error]

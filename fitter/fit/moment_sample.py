@@ -40,6 +40,8 @@ class MomentSample:
 
     With `curvatures`, the sums by group of the Gauss-Newton covariances, those give the
     covariance. Otherwise it is the replicas' own. The fit takes it times `scale` squared.
+    `interpolated_without` is how the response moves the interpolated moments if a group is left
+    out.
     """
 
     view: MomentView
@@ -49,6 +51,7 @@ class MomentSample:
     curvatures: Tensor | None = None
     paired: bool = False
     scale: float = 1.0
+    interpolated_without: Tensor | None = None
 
     @cached_property
     def mean(self) -> Tensor:
@@ -131,6 +134,9 @@ class MomentSample:
         centres = (self.problem.prior_centres + prior_draws).expand(len(moments), -1)
         return torch.cat([moments @ self.whitener.T, centres], 1)
 
+    def scaled(self, scale: float) -> "MomentSample":
+        return self if scale == self.scale else replace(self, scale=scale)
+
     def without_interpolation(self) -> "MomentSample":
         if INTERPOLATION not in self.columns:
             return self
@@ -163,8 +169,12 @@ class MomentSample:
         others = self._subset(group_of(self.index) != group)
         if self.curvatures is not None:
             others = replace(others, curvatures=self.curvatures[torch.arange(GROUPS) != group])
-        if INTERPOLATION in self.columns:  # it is taken from the mean, and so shares its noise
+        if INTERPOLATION in self.columns:
+            # It shares the noise of the mean, and that of the response. The latter largely undoes
+            # the noise of the covariance, which comes from the same curvatures.
             missed = self.columns[INTERPOLATION] + (others.mean - self.mean)[:, None]
+            if self.interpolated_without is not None:
+                missed = missed + self.interpolated_without[group, :, None]
             others = replace(others, columns=self.columns | {INTERPOLATION: missed})
         return others
 

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from fitter.base.parallel import one_thread
 from fitter.card.settings import FitSettings
-from fitter.card.theory import closure_of
+from fitter.card.theory import DEFAULT_ALPHA_S, closure_of
 from fitter.fit import breakdown, expected_chi2, remarks, verdict
 from fitter.fit.budget import Influence, error_budget, prior_variances, propagated_variances
 from fitter.fit.flexibility import flexibility_warnings
@@ -17,10 +17,16 @@ from fitter.fit.goodness import Goodness
 from fitter.fit.moment_sample import INTERPOLATION, MomentSample
 from fitter.fit.plan import check_replicas, plan_fit
 from fitter.fit.points_in_windows import points_by_set, reach_warnings
-from fitter.fit.resolution import factor_correction, interpolated_moments, resolution
+from fitter.fit.resolution import (
+    factor_correction,
+    interpolated_moments,
+    resolution,
+    towards_prediction,
+)
 from fitter.fit.result import Result, not_trusted
 from fitter.fit.solution import Fitted, Solution
 from fitter.fit.solvers import minimum_of
+from fitter.fit.threshold_steps import step_correction
 from fitter.model.moment_view import ClosureView
 from fitter.networks.ensemble import Ensemble, channel_function, mean_prediction, noise_of
 from fitter.networks.moments import Moments, integrate, window_moments
@@ -45,18 +51,22 @@ class MomentsProblem:
     interpolated: Tensor
 
 
-def set_up(recipe: Recipe, ensemble: Ensemble, cores: int | None = 1) -> MomentsProblem:
+def set_up(
+    recipe: Recipe, ensemble: Ensemble, cores: int | None = 1, alpha_s: float = DEFAULT_ALPHA_S
+) -> MomentsProblem:
     dataset, settings = ensemble.dataset, recipe.card.moments
     prediction, view, _ = plan_fit(recipe, dataset)
     assert view is not None
     check_replicas(len(ensemble), view.windows, settings.covariance)
-    points = fit_points(prediction, dataset, is_scaled=True)
+    points = fit_points(prediction, dataset, is_scaled=True, alpha_s=alpha_s)
 
     by_curvature = settings.covariance == "gauss_newton"
     count = None if by_curvature else _REPLICAS_FOR_RESPONSE
     response = shared_response(ensemble, view.windows, count, cores)
     moments = window_moments(ensemble, view.windows)
     corrected = moments.replicas + factor_correction(points, dataset, response.to_data)
+    if settings.clear_of_masses:
+        corrected += step_correction(points, view.rule, dataset, response.to_data)
 
     def network_mean(channel: str, x: Tensor, q2: float) -> Tensor:
         return channel_function(ensemble, channel)(x, torch.full_like(x, q2)).mean(0)
@@ -66,10 +76,16 @@ def set_up(recipe: Recipe, ensemble: Ensemble, cores: int | None = 1) -> Moments
     interpolated = interpolated_moments(points, corrected.mean(0), dataset, response.to_data)
     if settings.interpolation_error:
         columns[INTERPOLATION] = (interpolated - exact)[:, None]
-    curvatures = response.covariances if by_curvature else None
-    paired = noise_of(ensemble).paired
+    sample = MomentSample(
+        view, columns, corrected, ensemble.index, paired=noise_of(ensemble).paired
+    )
+    if by_curvature:
+        moved = response.without_group @ towards_prediction(points, dataset).float()
+        sample = replace(
+            sample, curvatures=response.covariances, interpolated_without=moved.double()
+        )
     return MomentsProblem(
-        MomentSample(view, columns, corrected, ensemble.index, curvatures, paired),
+        sample,
         replace(moments, replicas=corrected),
         response.to_data,
         points,
@@ -105,8 +121,7 @@ def _solve(recipe: Recipe, ensemble: Ensemble, given: MomentsProblem) -> Fitted:
     prior_draws = torch.tensor(noise_of(ensemble).of_priors(ensemble.index, count))
     unscaled_point = measured.problem.lowest()
     goodness = _goodness(given, ensemble, unscaled_point, prior_draws)
-    if (scale := goodness.scale_factor(fit)) > 1:
-        measured = replace(measured, scale=scale)
+    measured = measured.scaled(scale := goodness.scale_factor(fit))
     problem, points = measured.problem, given.points.scaled(scale)
     solution = Solution(problem, minimum_of(problem), measured.refits(prior_draws))
     point, slopes = solution.minimum.point, solution.reported.slopes
@@ -131,6 +146,7 @@ def _solve(recipe: Recipe, ensemble: Ensemble, given: MomentsProblem) -> Fitted:
     warnings = goodness.warnings(scale) + remarks.about_networks(
         ensemble, measured, recipe.card.moments
     )
+    warnings += remarks.two_fits_apart(solution, points)
     warnings += remarks.about_partons(solution) + reach_warnings(sets)
     warnings += remarks.slips_in(dataset, mean_prediction(ensemble))
     if isinstance(view, ClosureView):
@@ -152,7 +168,7 @@ def _solve(recipe: Recipe, ensemble: Ensemble, given: MomentsProblem) -> Fitted:
     influence = Influence.of(list(solution.quantities), to_data, dataset, scale)
     priors, of_networks = prior_variances(problem, of_priors), of_moments.square().sum(1)
     variances = propagated_variances(influence, priors, dataset, of_networks)
-    budget = error_budget(solution.errors, influence, variances)
+    budget = error_budget(solution.quantities, influence, variances)
     result = Result(
         **solution.fields(monte_carlo),
         **goodness.fields(scale),
@@ -176,6 +192,7 @@ def _solve(recipe: Recipe, ensemble: Ensemble, given: MomentsProblem) -> Fitted:
         error_budget=budget.parts,
         details=details | {"budget_scale": budget.scale},
         parts=recipe.own.record,
+        blinded=recipe.card.data.blind is not None,
     )
     return Fitted(result, solution, given.points, influence, given.moments)
 

@@ -46,14 +46,14 @@ def points_result(recipe: Recipe, dataset: Dataset, *, is_scaled: bool = False) 
         priors = prior_variances(problem, response[:, len(dataset) :])
         influence = Influence.of(list(solution.quantities), to_data, points.dataset, points.scale)
         variances = propagated_variances(influence, priors, points.dataset, None)
-        budget = error_budget(solution.errors, influence, variances)
+        budget = error_budget(solution.quantities, influence, variances)
         result = Result(
-            **solution.fields(torch.zeros(len(solution.errors))),
+            **solution.fields(torch.zeros(len(solution.quantities))),
             **goodness.fields(points.scale),
             method="points",
             trusted=not faults,
             warnings=not_trusted(faults) + warnings,
-            notes=remarks.notes(recipe, dataset, plan.coverage),
+            notes=[remarks.QUOTE_THE_MOMENTS, *remarks.notes(recipe, dataset, plan.coverage)],
             assumptions=recipe.partons.assumptions(),
             bjorken_integral=None,
             chi2_breakdown={"windows": [], "data_sets": {}},
@@ -63,5 +63,6 @@ def points_result(recipe: Recipe, dataset: Dataset, *, is_scaled: bool = False) 
             error_budget=budget.parts,
             details=solution.details() | {"budget_scale": budget.scale},
             parts=recipe.own.record,
+            blinded=recipe.card.data.blind is not None,
         )
     return Fitted(result, solution, points, influence, None)

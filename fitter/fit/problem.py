@@ -112,6 +112,11 @@ class Problem:
         """The Gauss-Newton step, in the columns of the `jacobian`."""
         return least_squares(self.jacobian(point), self.residual(point))[0]
 
+    def steps_with(self, point: Tensor, noise: Tensor) -> Tensor:
+        """The steps if the data were the `point`'s prediction plus each row of whitened `noise`."""
+        response = self.response(point)[int(self.model.is_fixed) :]
+        return noise @ response[:, : len(self.data)].T
+
     def unit_shifts(self, point: Tensor) -> Tensor:
         """Columns of independent shifts of one standard deviation, as steps from the `point`."""
         triangle = torch.linalg.qr(self.jacobian(point), mode="r").R  # the covariance is (R^T R)^-1

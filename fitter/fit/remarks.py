@@ -10,6 +10,7 @@ from fitter.card.theory import theory_of
 from fitter.datasets.coverage import Coverage
 from fitter.datasets.dataset import Dataset, with_fixed_uncorrelated
 from fitter.datasets.plausibility import slips_against_fit
+from fitter.fit.gauss_newton import PointsFit
 from fitter.fit.moment_sample import MomentSample
 from fitter.fit.solution import Solution
 from fitter.networks.ensemble import Ensemble
@@ -18,6 +19,21 @@ from fitter.recipe import Recipe
 _WIDE_GAP = 2.0  # the ratio of its ends, within a window
 _MOMENTUM_NEEDS_X = 1e-3
 _MOMENTUM_SLACK = 0.01  # for what lies below the data
+
+QUOTE_THE_MOMENTS = (
+    "A points fit cannot see a smooth misfit among so many noisy points, so its verdict and its "
+    'errors can flatter. The moments fit is the one to quote: fit.method = "moments".'
+)
+
+
+def two_fits_apart(solution: Solution, points: PointsFit) -> list[str]:
+    ours, theirs = solution.alpha_s, points.reported.alpha_s
+    if abs(difference := theirs["value"] - ours["value"]) <= min(ours["error"], theirs["error"]):
+        return []
+    return [
+        f"The points fit's alpha_s differs from this one by {difference:+.4f}, which is more than "
+        "an error. Quote this one, since a points fit cannot see a smooth misfit."
+    ]
 
 
 def slips_in(dataset: Dataset, smooth: np.ndarray) -> list[str]:
@@ -76,13 +92,7 @@ def about_partons(solution: Solution) -> list[str]:
 
 def notes(recipe: Recipe, dataset: Dataset, coverage: Coverage) -> list[str]:
     theory, fit = recipe.card.theory, recipe.card.fit
-    errors = "are experimental only"
-    if theory.scale_covariance:
-        errors = "are experimental, and from the scale covariance"
-    found = [
-        f"Errors {errors}. The choice of data and theory can move the result by more; "
-        "`truncmom study` measures by how much."
-    ]
+    found = []
     if theory.order == "n3lo":
         found.append(
             f"The order is approximate N3LO: {'; '.join(theory_of(theory).approximations)}. The "

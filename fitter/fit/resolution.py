@@ -33,12 +33,17 @@ def factor_correction(fit: PointsFit, trained_on: Dataset, to_data: Tensor) -> T
     return to_data @ (_as_the_networks_see(fit, measured, trained_on) - measured)
 
 
+def towards_prediction(fit: PointsFit, trained_on: Dataset) -> Tensor:
+    """The change of the training data that would make them this fit's prediction."""
+    change = fit.tangent.values - torch.tensor(trained_on.value)
+    return _as_the_networks_see(fit, change, trained_on)
+
+
 def interpolated_moments(
     fit: PointsFit, mean: Tensor, trained_on: Dataset, to_data: Tensor
 ) -> Tensor:
     """What the `mean` moments would be, had the data been this fit's prediction."""
-    change = fit.tangent.values - torch.tensor(trained_on.value)
-    return mean + to_data @ _as_the_networks_see(fit, change, trained_on)
+    return mean + to_data @ towards_prediction(fit, trained_on)
 
 
 class Resolution(NamedTuple):

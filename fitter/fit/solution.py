@@ -47,10 +47,6 @@ class Solution:
             )
         return by_name(self.alpha_s, gluon)
 
-    @property
-    def errors(self) -> list[float]:
-        return [entry["error"] for entry in self.quantities.values()]
-
     def named(self, values: Tensor) -> dict[str, Any]:
         """Values (quantity, ...) by the names of the `quantities`."""
         return dict(zip(self.quantities, values.tolist(), strict=True))
@@ -58,7 +54,7 @@ class Solution:
     def fields(self, monte_carlo_errors: Tensor) -> dict[str, Any]:
         reported = self.reported
         alpha_s, *gluon = (
-            entry | {"monte_carlo_error": error}
+            entry | {"monte_carlo_error": error, "total_error": None, "error_parts": None}
             for entry, error in zip(
                 self.quantities.values(), monte_carlo_errors.tolist(), strict=True
             )

@@ -2,14 +2,13 @@
 
 import copy
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 import torch
 from numpy.polynomial.chebyshev import chebvander
 from torch import Tensor
 
-from fitter.base.caching import cached_property
+from fitter.base.caching import cached_property, few_latest
 from fitter.base.errors import InputError
 from fitter.card.settings import with_defaults
 from fitter.model.base import Bounds, Constraint, Domain, InAlphaS, Model, Shapes
@@ -178,10 +177,10 @@ class FlavourModel(Model):
         return Constraint("momentum sum", ("all partons",), row[None], 1.0, width)
 
 
-_tabled = lru_cache(maxsize=3)(FlavourModel)
+_tabled = few_latest(2)(FlavourModel)
 
 
-@lru_cache(maxsize=4)
+@few_latest(3)
 def flavour_model(partons: Partons, domain: Domain) -> FlavourModel:
     """Models that differ only in their priors, bounds and nuisances share their tables."""
     theory = with_defaults(

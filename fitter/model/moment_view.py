@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from evolution import EvolutionError, structure_function_operator
-from fitter.base.caching import cached_property
+from fitter.base.caching import cached_property, few_latest
 from fitter.base.errors import InputError
 from fitter.card.theory import closure_of, theory_of
 from fitter.datasets.channels import CHANNELS
@@ -135,4 +135,4 @@ def closure_view(partons: Singlet, windows: tuple[Window, ...]) -> ClosureView:
     return ClosureView(singlet_model(partons, domain, channels, q2), windows)
 
 
-shared_view = lru_cache(maxsize=4)(MomentView)
+shared_view = few_latest(3)(MomentView)

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from evolution import StructureFunctionTable
-from fitter.base.caching import cached_property, remembering
+from fitter.base.caching import cached_property, few_latest, remembering
 from fitter.datasets.target_mass import longitudinal_rule, quadrature_rule
 from fitter.model.base import InAlphaS, Model
 
@@ -138,7 +138,7 @@ def tables_at(
     )
 
 
-@lru_cache(maxsize=6)
+@few_latest(4)
 def _shared(model: Model, functions: tuple[Function, ...], packed: bytes) -> Tables:
     x, q2, *masks = np.frombuffer(packed).reshape(2 + len(functions), -1).copy()
     return Tables(model, x, q2, {f: mask > 0 for f, mask in zip(functions, masks, strict=True)})

@@ -35,10 +35,12 @@ class Response(NamedTuple):
     """`to_data` is the mean d(moment) / d(measured value).
 
     `covariances` holds the sum of G H^-1 G^T over the replicas of each group.
+    `without_group` is the change of `to_data` if each group is left out, in single precision.
     """
 
     to_data: Tensor
     covariances: Tensor
+    without_group: Tensor
 
 
 def shared_response(
@@ -68,10 +70,11 @@ def response_of(ensemble: Ensemble, windows: Sequence[Window], cores: int | None
         ]
         return torch.cat(by_window, -1).flatten(1, 2)
 
-    def sums(rows: np.ndarray) -> tuple[Tensor, Tensor]:
-        """Those of J H^-1 G^T and of the covariances."""
+    def sums(rows: np.ndarray) -> tuple[Tensor, Tensor, Tensor]:
+        """That of J H^-1 G^T; then by group, those of the covariances and of J H^-1 G^T."""
         to_weighted = torch.zeros(len(ensemble.dataset), count, dtype=torch.float64)
         covariances = torch.zeros(GROUPS, count, count, dtype=torch.float64)
+        by_group = torch.zeros(GROUPS, len(ensemble.dataset), count, dtype=torch.float32)
         for batch in torch.tensor(rows).split(_AT_ONCE):
             weights = ensemble.weights[batch]
             for row, own, g in zip(batch, weights, of_moments(weights), strict=True):
@@ -79,9 +82,15 @@ def response_of(ensemble: Ensemble, windows: Sequence[Window], cores: int | None
                 h = whiten.gram(j) + torch.eye(j.shape[-1], dtype=torch.float64)
                 solved = torch.cholesky_solve(g, torch.linalg.cholesky(h))
                 covariances[group_of(ensemble.index[row])] += g.T @ solved
-                to_weighted += torch.from_numpy(j.numpy() @ solved.numpy())
-        return to_weighted, covariances
+                to_weighted += (term := torch.from_numpy(j.numpy() @ solved.numpy()))
+                by_group[group_of(ensemble.index[row])] += term
+        return to_weighted, covariances, by_group
 
     parts = in_order(sums, np.array_split(np.arange(len(ensemble)), _PARTS), cores)
-    to_weighted, covariances = (torch.stack(terms).sum(0) for terms in zip(*parts, strict=True))
-    return Response(whiten.inverse(to_weighted).T / len(ensemble), covariances)
+    to_weighted, covariances, by_group = (
+        sum(terms[1:], terms[0]) for terms in zip(*parts, strict=True)
+    )
+    mean, sizes = to_weighted / len(ensemble), np.bincount(group_of(ensemble.index), None, GROUPS)
+    for own, size in zip(by_group, sizes, strict=True):
+        own.copy_(whiten.inverse((size * mean - own) / max(len(ensemble) - size, 1)))
+    return Response(whiten.inverse(to_weighted).T / len(ensemble), covariances, by_group.mT)

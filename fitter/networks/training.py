@@ -82,11 +82,14 @@ class Trainer:
         trainer = Trainer(flat, self.architecture, self.settings, target_mass=False)
         return trainer._minimise(np.tile(flat.value, (len(draws), 1)), draws, draws, _FLAT_STEPS)[0]
 
-    def fit(self, values: np.ndarray, draws: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+    def fit(
+        self, values: np.ndarray, draws: torch.Tensor, start: torch.Tensor | None = None
+    ) -> tuple[torch.Tensor, torch.Tensor]:
         """The weights for rows of measured `values`, and the loss after each step."""
         steps = self.settings.steps
         most = _MOST_ROUNDS * steps if self.settings.until_settled else steps
-        return self._minimise(values, draws, self._flat_start(draws), steps, most)
+        start = self._flat_start(draws) if start is None else start
+        return self._minimise(values, draws, start, steps, most)
 
     def chi2_of(self, weights: torch.Tensor) -> np.ndarray:
         """Each replica's chi2 against the measured values."""

@@ -1,11 +1,13 @@
 """Results beside each other: the two fits, published values, and several runs."""
 
+import textwrap
 from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
 
-from fitter.fit.result import Result, by_name, order_name
+from fitter.fit.result import Result, by_name
+from fitter.fit.summary import order_name
 from fitter.report.figures import ALPHA_S, Plot, axis_name, canvas, colour, literal
 from fitter.report.published import ALPHA_S_VALUES
 
@@ -43,7 +45,8 @@ def two_fits(result: Result) -> Plot:
         axes.set_xlabel(ALPHA_S if quantity == "alpha_s" else str(quantity))
         axes.locator_params(axis="x", nbins=4)
     caption = (
-        "One model, the same data and the same scale factor. Caps mark the experimental error."
+        "One model, the same data and the same scale factor. Bars are each fit's own error, and "
+        "caps its experimental part."
     )
     return Plot("two_fits", "The two fits", caption, figure, table)
 
@@ -73,10 +76,9 @@ def gluon_assumptions(result: Result) -> Plot:
     return Plot("gluon_assumptions", "What the gluon's shape does", caption, figure, table)
 
 
-def among_published(result: Result, study: dict[str, Any] | None) -> Plot:
+def among_published(result: Result) -> Plot:
     alpha_s = result.alpha_s_mz
-    headline = (study or {}).get("headline", {}).get("alpha_s_mz", {})
-    total = headline.get("total")
+    total = alpha_s.get("total_error")
     error = alpha_s["experimental_error" if total else "error"]
     ours = (f"This run, {order_name(result.details['order'])}", alpha_s["value"], error, error, "")
     columns = ["name", "value", "minus", "plus", "source"]
@@ -90,32 +92,33 @@ def among_published(result: Result, study: dict[str, Any] | None) -> Plot:
     axes.tick_params(axis="y", labelsize=8)
     axes.set_xlabel(ALPHA_S)
     caption = (
-        "This run's bar is its total error from the study, with caps at the experimental one."
+        "This run's bar is its total error, with caps at the experimental one."
         if total
-        else "This run's bar has only the errors in the fit; a whole study gives the total."
+        else "This run's bar has only the errors in the fit, and so is incomplete."
     )
-    if total and headline["lower_bounds"]:
-        caption += " That total is a lower bound, since some variations failed."
+    if result.total and result.total["missing"]:
+        caption += " That total is a lower bound, since some variations are missing."
     return Plot("comparison", "Among published values", caption, figure, table)
 
 
 def runs_side_by_side(table: pd.DataFrame) -> Plot:
     gluons = [str(name) for name in table if f"{name} error" in table][:2]
     figure, panels = canvas(
-        1 + len(gluons), height=0.4 * len(table) + 1.1, width=3 * len(gluons) + 5.5
+        1 + len(gluons), height=0.7 * len(table) + 1.0, width=3 * len(gluons) + 6
     )
     for row, entry in enumerate(table.to_dict("records")):
         shade = colour(0) if entry["trusted"] else "0.6"
         _bars(panels[0], row, entry["alpha_s_mz"], entry["error"], entry["total_error"], shade)
         for axes, name in zip(panels[1:], gluons, strict=True):
-            _bars(axes, row, entry[name], entry[f"{name} error"], None, shade)
+            _bars(axes, row, entry[name], entry[f"{name} error"], entry[f"{name} total"], shade)
     names = [
-        literal(run) + " (not trusted)" * (not ok)
-        for run, ok in table[["run", "trusted"]].to_numpy()
+        "\n".join([literal(run), *textwrap.wrap(verdicts, 52)])
+        for run, verdicts in table[["run", "verdicts"]].to_numpy()
     ]
     for axes, label in zip(panels, [ALPHA_S, *gluons], strict=True):
         _label_rows(axes, names if axes is panels[0] else [""] * len(names))
         axes.set_xlabel(label)
         axes.locator_params(axis="x", nbins=5)
-    caption = "Caps mark the error of each fit, and thin bars the total of its study."
+        axes.tick_params(axis="y", labelsize=7)
+    caption = "Caps mark the error of each fit, and thin bars its total error, if it has one."
     return Plot("comparison", "Runs", caption, figure, table)

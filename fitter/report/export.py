@@ -1,6 +1,8 @@
 """The moments and their covariance, as CSV and as a HEPData submission."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +10,8 @@ import pandas as pd
 import yaml
 
 from fitter.base.errors import InputError
-from fitter.fit.result import Result, order_name, quantities
+from fitter.fit import summary
+from fitter.fit.result import Result, quantities
 from fitter.model.partons.base import Partons
 from fitter.networks.moments import Moments
 from fitter.report.figures import csv_text
@@ -22,6 +25,9 @@ class _Block(NamedTuple):
     description: str
     table: pd.DataFrame
     covariance: np.ndarray
+    errors: Mapping[str, str] = MappingProxyType(
+        {"error": "exp"}
+    )  # by column, the label in HEPData
 
 
 def _of_moments(name: str, description: str, moments: Moments) -> _Block:
@@ -47,6 +53,29 @@ def _moment_blocks(partons: Partons, reported: Moments, fitted: Moments) -> list
     ]
 
 
+def _result_block(partons: Partons, result: Result) -> _Block:
+    """Its total error leads. In HEPData, the parts of that stand in for the fit's own error."""
+    parts = ("experimental", "shape", "theory", "method")
+    table = pd.DataFrame(
+        {"quantity": name}
+        | {key: entry.get(key) for key in ("x0", "q2", "value", "total_error", "error")}
+        | {part: (entry["error_parts"] or {}).get(part) for part in parts}
+        | {"verdicts": summary.verdicts(result), "warnings": " ".join(result.warnings)}
+        for name, entry in quantities(result).items()
+    )
+    has_theory = partons.theory.scale_covariance or partons.theory.order == "n3lo"
+    errors = {"error": "exp and theory" if has_theory else "exp"}
+    description = (
+        "alpha_s(MZ) and truncated moments of the gluon at "
+        f"{summary.order_name(partons.theory.order)}: "
+        f"{summary.verdicts(result)}. {summary.error_statement(result)}"
+    )
+    covariance = np.array(result.details["covariance"])
+    return _Block(
+        "result", description, table, covariance, {p: p for p in parts} if result.total else errors
+    )
+
+
 def write_export(
     partons: Partons, result: Result, moments: tuple[Moments, Moments] | None, folder: Path
 ) -> Path:
@@ -54,30 +83,15 @@ def write_export(
     if any(folder.glob("*")) and not (folder / _MARKER).exists():
         raise InputError(f"{folder}: holds other files; export to a new or empty folder.")
     write_text(folder / _MARKER, "")
-    parameters = pd.DataFrame(
-        {"quantity": name} | {key: entry.get(key) for key in ("x0", "q2", "value", "error")}
-        for name, entry in quantities(result).items()
-    )
-    has_theory = partons.theory.scale_covariance or partons.theory.order == "n3lo"
-    label = "exp and theory" if has_theory else "exp"
     blocks = [
-        _Block(
-            "result",
-            "alpha_s(MZ) and truncated moments of the gluon at "
-            f"{order_name(partons.theory.order)}, with experimental{' and theory' * has_theory} "
-            "errors.",
-            parameters,
-            np.array(result.details["covariance"]),
-        ),
+        _result_block(partons, result),
+        *(_moment_blocks(partons, *moments) if moments else []),
     ]
-    blocks += _moment_blocks(partons, *moments) if moments else []
-    verdict = "" if result.trusted else " The numerics of this fit are NOT TRUSTED."
-    sets = ", ".join(
-        entry["name"] for entry in (result.networks or result.points_fit or {})["sets"]
-    )
-    documents: list[dict[str, Any]] = [
-        {"comment": f"Truncated moments by truncmom, from {sets}.{verdict}"}
-    ]
+    sets = ", ".join(e["name"] for e in (result.networks or result.points_fit or {})["sets"])
+    remarks = [f"{kind}: {text}" for kind, text in summary.remarks(result)]
+    comment = [f"Truncated moments by truncmom, from {sets}: {summary.verdicts(result)}.", *remarks]
+    write_text(folder / "README.txt", f"{comment[0]}\n\n{result}\n")
+    documents: list[dict[str, Any]] = [{"comment": " ".join(comment)}]
     for block in blocks:
         numbered = block.table.reset_index(names="row")
         write_text(folder / f"{block.name}.csv", csv_text(numbered))
@@ -89,11 +103,11 @@ def write_export(
             (
                 block.name,
                 block.description,
-                _values_table(numbered, label if block.name == "result" else "exp"),
+                _values_table(numbered, block.errors),
             ),
             (
                 f"{block.name}_covariance",
-                f"The covariance of {block.name}.",
+                f"The covariance of {block.name}, with the errors that are in the fit.",
                 _matrix_table(block.covariance),
             ),
         ):
@@ -122,12 +136,17 @@ def _variable(name: str, values: list[Any]) -> dict[str, Any]:
     return {"header": header, "values": [{"value": "-" if pd.isna(v) else v} for v in values]}
 
 
-def _values_table(table: pd.DataFrame, label: str) -> dict[str, Any]:
+def _values_table(table: pd.DataFrame, errors: Mapping[str, str]) -> dict[str, Any]:
     values = _variable("value", table["value"].tolist())
-    for entry, error in zip(values["values"], table["error"].tolist(), strict=True):
-        if error:  # a fixed alpha_s has none
-            entry["errors"] = [{"symerror": error, "label": label}]
-    labels = table.drop(columns=["value", "error"])
+    for entry, row in zip(values["values"], table.to_dict("records"), strict=True):
+        # A fixed alpha_s has no error.
+        if own := [
+            {"symerror": row[key], "label": label}
+            for key, label in errors.items()
+            if (row[key] or 0) > 0
+        ]:
+            entry["errors"] = own
+    labels = table.iloc[:, : list(table).index("value")]
     independent = [_variable(str(name), column.tolist()) for name, column in labels.items()]
     return {"independent_variables": independent, "dependent_variables": [values]}
 

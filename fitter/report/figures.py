@@ -3,7 +3,8 @@
 import base64
 import io
 import re
-from dataclasses import dataclass
+import textwrap
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
@@ -40,6 +41,16 @@ def canvas(columns: int = 1, height: float = 4.0, width: float = 0.0) -> tuple[F
     # The PDF reuses the PNG's layout, and its text can be a little wider.
     figure.set_layout_engine("constrained", w_pad=0.12)
     return figure, [figure.add_subplot(1, columns, k + 1) for k in range(columns)]
+
+
+def stamped(plot: Plot, verdicts: str, warnings: int = 0) -> Plot:
+    """A figure travels without its report, so it carries the verdicts itself."""
+    counted = f"; {warnings} warning{'s' * (warnings > 1)} in the report" * bool(warnings)
+    lines = textwrap.wrap(verdicts + counted, int(19 * plot.figure.get_figwidth()))
+    plot.figure.supxlabel("\n".join(lines), fontsize=6.5, color="0.35", x=0.99, ha="right")
+    if "blinded" in verdicts:
+        return replace(plot, numbers=plot.numbers.assign(blinded=True))
+    return plot
 
 
 def colour(index: int) -> str:

@@ -83,6 +83,16 @@ def gluon(
                 edges = (own["value"] + sign * own["error"] for sign in (-1, 1))
                 axes.fill_between(own[against], *edges, color=colour(k), alpha=0.3, lw=0)
                 axes.plot(own[against], own["value"], c=colour(k), lw=1.2, label=literal(name))
+            entry = next(e for e in result.gluon_moments if e["n"] == n)
+            if total := entry.get("total_error"):
+                style = {
+                    "fmt": "o",
+                    "ms": 4,
+                    "capsize": 3,
+                    "c": "k",
+                    "label": "with the total error",
+                }
+                axes.errorbar(entry[against], entry["value"], total, **style)
             axes.set(xscale="log", ylabel=f"gluon moment, $n = {n}$")
             axes.set_xlabel(labels[against] if n == orders[-1] else "")
     legend_above(figure, panels[0, 0])
@@ -90,6 +100,7 @@ def gluon(
         "The MSbar integrals of x^(n-1) g from x0 to 1, from the one fit and over the measured "
         "range. All bands are one standard deviation; ours has the errors that are in the fit."
     )
+    caption += " The bar is the total error." if result.total else " That is not the total error."
     table = pd.concat(series, names=["series"]).reset_index(level="series")
     return Plot("gluon", "The gluon's truncated moments", caption, figure, table)
 

@@ -14,16 +14,17 @@ from fitter.base.parallel import in_order, one_thread
 from fitter.card.file import card_text
 from fitter.datasets.binning import panels
 from fitter.datasets.catalogue import catalogue_name, entries
-from fitter.fit.result import goodness_of
+from fitter.fit import summary
 from fitter.report import (
     comparison_figures,
     data_figures,
     fit_figures,
     moment_figures,
     study_figures,
+    study_tables,
     tables,
 )
-from fitter.report.figures import Plot, csv_text, save_figure
+from fitter.report.figures import Plot, csv_text, save_figure, stamped
 from fitter.report.finished import FinishedRun
 from fitter.report.scaling_figures import scaling_violations
 from fitter.report.spin_figures import g1_against_x
@@ -37,7 +38,7 @@ def _result_plots(run: FinishedRun) -> Iterator[Drawing]:
     if run.curves and run.curves["gluon"]:
         yield partial(moment_figures.gluon, result, run.curves["gluon"], run.pdf_sets)
     if not result.alpha_s_mz["fixed"]:
-        yield partial(comparison_figures.among_published, result, run.study)
+        yield partial(comparison_figures.among_published, result)
     if "gluon_assumptions" in result.details:
         yield partial(comparison_figures.gluon_assumptions, result)
     if result.method == "moments" and result.points_fit:
@@ -82,19 +83,23 @@ def _citations(run: FinishedRun) -> list[tuple[str, str]]:
 def _pictures(run: FinishedRun, folder: Path, cores: int | None) -> dict[str, list[dict[str, Any]]]:
     """Draw and save the figures. Only their pictures are kept, by section of the page."""
     sections = {"data": _data_plots(run), "result": _result_plots(run), "fit": _fit_plots(run)}
+    if "variations" in (run.result.total or {}):
+        sections["total"] = iter([partial(study_figures.total_error, run.result)])
     if run.study:
         sections["study"] = _study_plots(run.study)
     drawings = [(section, draw) for section, found in sections.items() for draw in found]
     if run.closure_test and run.closure_test["statistics"]:
         drawings.append(("closure", partial(study_figures.closure_test_pulls, run.closure_test)))
 
-    def shown(draw: Drawing) -> dict[str, Any]:
-        plot = draw()
+    def shown(task: tuple[str, Drawing]) -> dict[str, Any]:
+        section, plot = task[0], task[1]()
+        if section in ("result", "total", "fit") or run.result.blinded:
+            plot = stamped(plot, summary.verdicts(run.result), len(run.result.warnings))
         picture = {"width": plot.figure.get_figwidth(), "uri": save_figure(plot, folder)}
         return {"name": plot.name, "title": plot.title, "caption": plot.caption} | picture
 
     pictures = defaultdict(list)
-    finished = in_order(shown, [draw for _, draw in drawings], cores)
+    finished = in_order(shown, drawings, cores)
     for (section, _), picture in zip(drawings, finished, strict=True):
         pictures[section].append(picture)
     return pictures
@@ -108,7 +113,10 @@ def write_page(run: FinishedRun, folder: Path, cores: int | None) -> Path:
         context: dict[str, Any] = {
             "name": folder.resolve().name,
             "result": result,
-            "goodness": goodness_of(result),
+            "goodness": result.goodness_of_fit,
+            "remarks": summary.remarks(result),
+            "total": study_tables.total_tables(result.total),
+            "total_plots": pictures["total"],
             "is_old": run.curves is None,
             "result_plots": pictures["result"],
             "data_plots": pictures["data"],
@@ -126,9 +134,9 @@ def write_page(run: FinishedRun, folder: Path, cores: int | None) -> Path:
         if study := run.study:
             write_text(folder / "study.csv", csv_text(study_figures.variation_table(study)))
             context["study"] = {
-                "headline": tables.study_headline(study),
-                "remarks": tables.study_remarks(study),
-                "tables": tables.study_tables(study),
+                "headline": study_tables.study_headline(study),
+                "remarks": study_tables.study_remarks(study),
+                "tables": study_tables.study_tables(study),
                 "plots": pictures["study"],
             }
         if test := run.closure_test:

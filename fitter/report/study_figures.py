@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fitter.fit.result import Result, quantities
 from fitter.report.figures import ALPHA_S, Plot, axis_name, canvas, colour, legend_beside, literal
-from fitter.report.tables import main_rows
+from fitter.report.study_tables import main_rows
 
 
 def closure_test_pulls(test: dict[str, Any]) -> Plot:
@@ -52,7 +53,8 @@ def variation_table(study: dict[str, Any]) -> pd.DataFrame:
         return {"method": row.get("method")} | by_chance
 
     parts = [pd.DataFrame(map(part, study["variations"])) for part in (flat, extras)]
-    return pd.concat(parts, axis=1)
+    table = pd.concat(parts, axis=1)
+    return table.assign(blinded=True) if study.get("blinded") else table
 
 
 def forest(study: dict[str, Any]) -> Plot:
@@ -99,9 +101,41 @@ def forest(study: dict[str, Any]) -> Plot:
     caption = (
         "Each variation's shift, with the scatter expected by chance alone (in older studies, its "
         "own error), coloured by group. The band is the run's experimental error. "
-        "Open points do not enter the headline errors."
+        "Open points do not enter the study's errors."
     )
     return Plot("study", "Variations", caption, figure, variation_table(study))
+
+
+def total_error(result: Result) -> Plot:
+    assert result.total is not None
+    shown, entries = list(result.total["knobs"])[:2], quantities(result)
+    table = pd.DataFrame(
+        {"quantity": name, "part": part, "source": source, "size": size}
+        for name in shown
+        for part, sizes in (
+            ("total", {"total": entries[name]["total_error"]}),
+            *((key, {key: entries[name]["error_parts"][key]}) for key in ("experimental", "shape")),
+            *result.total["knobs"][name].items(),
+        )
+        for source, size in sizes.items()
+    )
+    figure, panels = canvas(
+        len(shown), height=0.2 * len(table) / len(shown) + 1.2, width=3 * len(shown) + 2
+    )
+    parts = list(dict.fromkeys(table["part"]))
+    for axes, (name, own) in zip(panels, table.groupby("quantity", sort=False), strict=True):
+        shades = ["k" if part == "total" else colour(parts.index(part) - 1) for part in own["part"]]
+        axes.barh(range(len(own)), own["size"], color=shades)
+        axes.set_yticks(
+            range(len(own)), own["source"] if axes is panels[0] else [""] * len(own), fontsize=8
+        )
+        axes.set(xlabel=f"error on {axis_name(str(name))}", ylim=(len(own) - 0.4, -0.6))
+        axes.locator_params(axis="x", nbins=4)
+    caption = (
+        "What adds up, in quadrature, to the total. Theory is green, and the method's knobs are "
+        "pink."
+    )
+    return Plot("total_error", "The total error", caption, figure, table)
 
 
 def pulling(profiles: dict[str, Any]) -> Plot:

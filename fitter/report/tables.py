@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-_OF_PULLS = ("pull_mean", "pull_width", "coverage", "interval_coverage")
+_OF_PULLS = ("pull_mean", "pull_width", "coverage", "interval_coverage", "total_coverage")
 
 
 class Table(NamedTuple):
@@ -48,6 +48,7 @@ def closure_test_tables(test: dict[str, Any]) -> list[Table]:
                 "pull width",
                 "within the error",
                 "within the interval",
+                "within the total",
             ],
             noisy,
         ),
@@ -58,112 +59,6 @@ def closure_test_tables(test: dict[str, Any]) -> list[Table]:
             [[k, f"{v:.1f}"] for k, v in test["mean_chi2"].items()],
         ),
         Table("Fits that failed or are not trusted", ["fit", "status", "why"], troubled),
-    ]
-    return [table for table in tables if table.rows]
-
-
-def study_headline(study: dict[str, Any]) -> list[str]:
-    lines = []
-    for name, entry in study["headline"].items():
-        errors = (
-            f"+- {'?' if entry[kind] is None else format(entry[kind], '.4f')} "
-            f"({kind}{', at least' * (kind in entry['lower_bounds'])})"
-            for kind in ("exp", "method", "theory")
-        )
-        in_all = "in all at least" if entry["lower_bounds"] else "in all"
-        total = f", {in_all} +- {entry['total']:.4f}" if entry.get("total") else ""
-        shown = name.replace("alpha_s_mz", "alpha_s")
-        lines.append(f"{shown} = {entry['value']:.4f} {' '.join(errors)}{total}")
-    return lines
-
-
-def study_remarks(study: dict[str, Any]) -> list[str]:
-    missing = (
-        [f"Missing from these errors: {', '.join(study['missing'])}."] if study["missing"] else []
-    )
-    return [study["rule"], *missing, *study["problems"]]
-
-
-def main_rows(study: dict[str, Any]) -> list[dict[str, Any]]:
-    """Without the refits at other orders' scales, which only give those orders' errors."""
-    return [row for row in study["variations"] if not row["knob"].startswith("scales at ")]
-
-
-def _shift(row: dict[str, Any], name: str) -> str:
-    if name not in row["shifts"]:
-        return "-"
-    chance = row.get("scatter", {}).get(name)
-    return f"{row['shifts'][name]:+.4f}" + ("" if chance is None else f" ({chance:.4f})")
-
-
-def study_tables(study: dict[str, Any]) -> list[Table]:
-    shown = list(study["headline"])[:2]
-
-    def variation(row: dict[str, Any]) -> list[str]:
-        shifts = [_shift(row, name) for name in shown]
-        quality = f"{row['chi2']:.0f}/{row['expected_chi2']:.0f}" if "chi2" in row else "-"
-        status = (
-            row["status"] if row["status"] != "ok" else "counted" if row["counted"] else "shown"
-        )
-        return [row["group"], row["name"], row.get("method", ""), *shifts, quality, status]
-
-    budget = study.get("budget", {})
-    sizes = (item for entry in budget.values() for item in entry.items())
-    parts = list(dict.fromkeys(part for part, size in sizes if size and isinstance(size, float)))
-    leading = [
-        [
-            entry["name"],
-            f"{entry['effect']:+.4f}",
-            f"{entry['pull']:+.1f}",
-        ]
-        for entry in budget.get(shown[0], {}).get("leading_sources", ())
-    ]
-    troubled = [[row["name"], row["message"]] for row in main_rows(study) if row["status"] != "ok"]
-    tables = [
-        Table(
-            "Shifts",
-            [
-                "group",
-                "variation",
-                "fit",
-                *(f"{name} (by chance)" for name in shown),
-                "chi2/expected",
-                "status",
-            ],
-            [variation(r) for r in main_rows(study)],
-        ),
-        Table("Variations that failed or are not trusted", ["variation", "why"], troubled),
-        Table(
-            "Error of the fit",
-            ["quantity", *parts],
-            [[name, *(f"{entry[p]:.4f}" for p in parts)] for name, entry in budget.items()],
-        ),
-        Table(f"Leading sources for {shown[0]}", ["source", "effect of +1 sigma", "pull"], leading),
-        Table(
-            "Scale error, of which the larger counts",
-            ["quantity", "from the covariance", "envelope of refits"],
-            [
-                [name, f"{scales['covariance']:.4f}", f"{scales['envelope']:.4f}"]
-                for name, entry in study["headline"].items()
-                if (scales := entry.get("scales")) and scales["covariance"] and scales["envelope"]
-            ],
-        ),
-        Table(
-            "Order by order",
-            ["order", "alpha_s", "exp", "scale error", "covers the next order"],
-            [
-                [e["order"].upper() + " (not trusted)" * (not e["trusted"])]
-                + [f"{e[key]:.4f}" for key in ("value", "exp")]
-                + ["at least " * e["is_lower_bound"] + f"{e['scale_error']:.4f}"]
-                + [{True: "yes", False: "no", None: "-"}[e["covers_next"]]]
-                for e in study.get("orders", ())
-            ],
-        ),
-        Table(
-            "Monte Carlo error",
-            ["quantity", "error"],
-            [[n, f"{e:.5f}"] for n, e in study.get("monte_carlo_error", {}).items()],
-        ),
     ]
     return [table for table in tables if table.rows]
 

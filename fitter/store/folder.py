@@ -62,6 +62,7 @@ class RunFolder:
         self.path = Path(path)
         self.ensemble = self.path / "ensemble"
         self.moments = self.path / "moments.safetensors"
+        self.total = self.path / "total"
         self.exported = self.path / "exported.safetensors"
         self.influence = self.path / "influence.safetensors"
         self._manifest = self.path / "run.json"

@@ -48,6 +48,12 @@ def _from_format_2(kind: Kind, content: Content) -> Content:
     match kind:
         case "manifest":
             return content | {"parts": {}}
+        case "result":
+            unmeasured = {"total_error": None, "error_parts": None}
+            alpha_s, *gluon = (
+                e | unmeasured for e in (content["alpha_s_mz"], *content["gluon_moments"])
+            )
+            return content | {"alpha_s_mz": alpha_s, "gluon_moments": gluon}
         case "ensemble":
             shape = {"layers": 1, "activation": "tanh"}
             return content | {"architecture": content["architecture"] | shape}

@@ -1,7 +1,7 @@
 """Closure tests: run the unchanged analysis on pseudo-data whose truth is known."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,14 +10,17 @@ import numpy as np
 import torch
 
 from fitter.analysis import check_analysis, record
+from fitter.base.caching import roomy_caches
 from fitter.base.errors import InputError
 from fitter.base.parallel import Progress, Workers, no_progress, one_thread
 from fitter.base.stages import announce
+from fitter.blinding import blinded
 from fitter.card.file import CardLike, as_card
 from fitter.card.parts import Parts
 from fitter.card.theory import DEFAULT_ALPHA_S, fixed_alpha_s
 from fitter.datasets.dataset import Dataset
 from fitter.datasets.replicas import Purpose, stream
+from fitter.fit.result import quantities
 from fitter.model.pdf_sets import is_pdf_set
 from fitter.recipe import OwnParts, Recipe
 from fitter.report.figures import save_figure
@@ -27,7 +30,8 @@ from fitter.store.folder import PathLike, RunFolder
 from fitter.studies.flavour_truths import flavour_truth
 from fitter.studies.partons import read_parton_table
 from fitter.studies.singlet_truths import singlet_truth
-from fitter.studies.tasks import METHOD_VERSION, Analysis, Outcome, run_all
+from fitter.studies.tasks import METHOD_VERSION, Analysis, Outcome, outcome_of, run_all
+from fitter.studies.total import with_total_error
 from fitter.studies.truth import Truth, theory_errors
 
 _TRUTH_MAKERS = {"singlet": singlet_truth, "flavours": flavour_truth}  # by `theory.partons`
@@ -43,6 +47,7 @@ def closure_test(
     truth: str | PathLike | Sequence[Truth] = "standard",
     alpha_s: Sequence[float] = (),
     gluon: Mapping[int, float] | None = None,
+    total: bool = False,
     parts: Parts | None = None,
     workers: Workers | None = None,
     progress: Progress = no_progress,
@@ -52,8 +57,8 @@ def closure_test(
     `truth` names built-in shapes ("standard", "hard", "soft", and for the world analysis "bump";
     several with commas), a table of partons or an LHAPDF set, evolved with each `alpha_s`; a table
     of noise-free data, with its one `alpha_s` and any MSbar `gluon` moments by n; or a list of
-    `Truth`. Noisy sets also draw from a card's scale covariance. Returns what is written to
-    closure.json in `out`.
+    `Truth`. Noisy sets also draw from a card's scale covariance. With `total`, each analysis
+    also gets its total error. Returns what is written to closure.json in `out`.
 
     A pull is (fitted - true) / error.
 
@@ -95,9 +100,11 @@ def closure_test(
     if unfitted := {name for t in truths for name in t.nuisances} - given:
         raise InputError(f"truth: the nuisance {min(unfitted)!r} is not fitted; add it to parts.")
 
-    seed = card.networks.seed
+    if card.data.blind is not None:
+        truths = [_blinded(t, recipe, dataset, RunFolder(out)) for t in truths]
+    seed, trial = card.networks.seed, partial(_WithTotal, uncut=uncut) if total else Analysis
     tasks = {
-        f"truth {k}": Analysis(recipe, t.dataset(dataset, seed, None)) for k, t in enumerate(truths)
+        f"truth {k}": trial(recipe, t.dataset(dataset, seed, None)) for k, t in enumerate(truths)
     }
     with one_thread(), torch.no_grad():
         missing_orders = [theory_errors(t, dataset, recipe) for t in truths[:experiments]]
@@ -107,7 +114,7 @@ def closure_test(
         shifted = replace(chosen, values=chosen.values + shifts @ draws)
         # Fresh replicas each time, so that their own noise counts against the coverage.
         reseeded = recipe.changed(networks={"seed": (seed + 1 + k) % 2**63})
-        tasks[f"experiment {k}"] = Analysis(reseeded, partial(shifted.dataset, dataset, seed, k))
+        tasks[f"experiment {k}"] = trial(reseeded, partial(shifted.dataset, dataset, seed, k))
     folder = RunFolder(out)
     with folder.claimed(card, uncut.packed(), recipe.own.record):
         marker = folder.path / "closure" / "truths.json"
@@ -126,10 +133,44 @@ def closure_test(
             )
         ]
         content = summarise(entries[: len(truths)], entries[len(truths) :])
+        content["blinded"] = card.data.blind is not None
         folder.write("closure.json", content)
         if content["statistics"]:
             save_figure(closure_test_pulls(content), folder.path / "figures")
     return content
+
+
+@dataclass(frozen=True, eq=False)
+class _WithTotal(Analysis):
+    """`uncut` is the real data set, which says what other cuts would keep."""
+
+    uncut: Dataset | None = None
+
+    def identity(self) -> str:
+        return digest({}, [super().identity(), "total"])
+
+    def outcome(self) -> Outcome:
+        assert self.uncut is not None
+        with roomy_caches():  # the next trial needs the same theories
+            fitted, ensemble = self.fitted(self.dataset())
+            given = self.recipe, self.uncut, fitted, ensemble, None, Workers(cores=1)
+            result = with_total_error(*given, lambda done, count: None)
+        outcome = outcome_of(result)
+        for name, entry in quantities(result).items():
+            outcome["values"].get(name, {}).update(
+                {k: entry[k] for k in ("total_error", "error_parts")}
+            )
+        return outcome
+
+
+def _blinded(truth: Truth, recipe: Recipe, dataset: Dataset, folder: RunFolder) -> Truth:
+    if (folder.path / "result.json").exists():
+        raise InputError(
+            f"{folder.path}: holds a blinded result, and a closure test shows the hidden amount; "
+            "use another folder, and remove data.blind unless you mean to learn that amount."
+        )
+    exact = truth.dataset(dataset, 0, None)
+    return replace(truth, values=blinded(recipe, exact, exact).value)
 
 
 def _is_data_table(truth: object) -> bool:
@@ -150,6 +191,20 @@ def _evolved_truths(
     names = [truth] if path.suffix or path.exists() else truth.replace(",", " ").split()
     make = _TRUTH_MAKERS[recipe.card.theory.partons]
     return [make(name, value, dataset, recipe.partons) for name in names for value in couplings]
+
+
+def evolved_truth(card: CardLike, partons: str | PathLike, alpha_s: float) -> Truth:
+    """The `partons`, named as for `closure_test`, in the card's theory and at its points.
+
+    A closure test with another card then shows what a wrong theory does.
+
+    >>> fitter.evolved_truth("card.toml", "hard", 0.115).alpha_s
+    0.115
+    """
+    recipe = Recipe(as_card(card))
+    with one_thread(), torch.no_grad():
+        make = _TRUTH_MAKERS[recipe.card.theory.partons]
+        return make(str(partons), alpha_s, recipe.cut(recipe.read()), recipe.partons)
 
 
 def _checked_identity(truths: list[Truth], path: Path) -> str:
@@ -195,7 +250,7 @@ def _in_interval(entry: Outcome, name: str) -> bool:
 def _statistics(entries: list[Outcome], name: str) -> dict[str, Any]:
     _, deviation, error = _deviations(entries, name).T
     count, pulls = len(deviation), deviation / error
-    width = pulls.std(ddof=1)
+    width, totals = pulls.std(ddof=1), [e["values"][name].get("total_error") for e in entries]
     return {
         "experiments": count,
         "mean_error": error.mean(),
@@ -205,7 +260,7 @@ def _statistics(entries: list[Outcome], name: str) -> dict[str, Any]:
         "coverage": _share(np.abs(pulls) < 1),
         "interval_coverage": _share([_in_interval(entry, name) for entry in entries]),
         "pulls": pulls.tolist(),
-    }
+    } | ({"total_coverage": _share(np.abs(deviation) < np.array(totals))} if all(totals) else {})
 
 
 def _response(rows: np.ndarray) -> dict[str, float] | None:

@@ -8,17 +8,17 @@ import pandas as pd
 
 from fitter.base.errors import InputError
 from fitter.card.card import Card
-from fitter.fit.result import goodness_of
+from fitter.fit.summary import verdicts
+from fitter.recipe import Recipe
 from fitter.runs import load_result
-from fitter.store.files import DamagedFileError
 from fitter.store.folder import PathLike, RunFolder
 
 
 def compare(runs: Sequence[PathLike], out: PathLike | None = None) -> pd.DataFrame:
     """One row per run folder: its results, and every setting in which the runs differ.
 
-    A total error is given where a whole study exists. With `out`, the table and a figure are
-    written there as comparison.csv, .pdf and .png.
+    `total_error` is the one to quote, and is empty where a run has none. With `out`, the table and
+    a figure are written there as comparison.csv, .pdf and .png.
 
     >>> table = fitter.compare(["runs/mine", "runs/other"])
     """
@@ -39,34 +39,31 @@ def compare(runs: Sequence[PathLike], out: PathLike | None = None) -> pd.DataFra
 
 def _results(run: PathLike) -> dict[str, Any]:
     result = load_result(run)
-    try:
-        totals = (RunFolder(run).current("study.json") or {}).get("headline", {})
-    except DamagedFileError:
-        totals = {}
-    row = {
-        "run": str(run),
-        "alpha_s_mz": result.alpha_s_mz["value"],
-        "error": result.alpha_s_mz["error"],
-        "experimental_error": result.alpha_s_mz["experimental_error"],
-        "total_error": totals.get("alpha_s_mz", {}).get("total"),
-    }
+    alpha_s, of_g1 = result.alpha_s_mz, Recipe(RunFolder(run).card()).partons.observable == "g1"
+    row = {"run": str(run), "alpha_s_mz": alpha_s["value"], "total_error": alpha_s["total_error"]}
+    row |= {key: alpha_s[key] for key in ("error", "experimental_error")}
+    for entry in (entry for entry in result.gluon_moments if entry["scheme"] == "msbar"):
+        # Runs may truncate differently, so the name holds all that defines a moment.
+        name = "polarised " * of_g1 + f"gluon n={entry['n']} x>{entry['x0']:g} Q2={entry['q2']:g}"
+        row |= {name: entry["value"], f"{name} total": entry["total_error"]}
+        row[f"{name} error"] = entry["error"]
     caveats = {
-        "alpha_s is fixed": result.alpha_s_mz["fixed"],
-        "the total is a lower bound": totals.get("alpha_s_mz", {}).get("lower_bounds"),
+        "blinded": result.blinded,
+        "alpha_s is fixed": alpha_s["fixed"],
+        "the error is incomplete": result.total is None,
+        "the total is a lower bound": result.total and result.total["missing"],
         "the gluon is unconstrained": any(e["unconstrained"] for e in result.gluon_moments),
     }
-    for entry in result.gluon_moments:
-        if entry["scheme"] == "msbar":
-            # Runs may truncate differently, so the name holds all that defines a moment.
-            name = f"gluon n={entry['n']} x>{entry['x0']:g} Q2={entry['q2']:g}"
-            name = "polarised " * RunFolder(run).card().theory.polarised + name
-            row |= {name: entry["value"], f"{name} error": entry["error"]}
     return row | {
         "chi2": result.chi2,
         "expected_chi2": result.expected_chi2,
-        "p_value": goodness_of(result)["p_value"],
+        "p_value": result.goodness_of_fit["p_value"],
+        "scale_factor": result.scale_factor,
         "trusted": result.trusted,
+        "verdicts": verdicts(result),
         "caveats": "; ".join(text for text, holds in caveats.items() if holds),
+        "warnings": " ".join(result.warnings),
+        "parts": ", ".join(f"{name}: {part['about']}" for name, part in result.parts.items()),
     }
 
 

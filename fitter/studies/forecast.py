@@ -60,7 +60,7 @@ def forecast(
         "before": _summary(before.result),
         "after": _summary(after.result),
         "planned_points": len(planned),
-        "notes": list(planned.notes),
+        "notes": [*planned.notes, *["The run is blinded."] * before.result.blinded],
     }
     if out is not None:
         write_json(Path(out) / "forecast.json", content)

@@ -10,8 +10,8 @@ from fitter.studies.variations import ORDERS, scales_at
 RULE = (
     "Each knob gives its largest counted shift, and knobs add in quadrature: those of the data and "
     "method groups to 'method', those of the theory group to 'theory'. The scales count once, with "
-    "the larger of the covariance's part and the envelope of refits. Failed and untrusted "
-    "variations give nothing, and are listed as missing."
+    "the larger of the covariance's part and the envelope of refits. Variations that "
+    "fail, are not trusted or change nothing are listed as missing."
 )
 _ERRORS = {"method": ("data", "method"), "theory": ("theory",)}
 

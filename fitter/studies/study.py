@@ -27,8 +27,16 @@ from fitter.recipe import Recipe
 from fitter.store.files import DamagedFileError
 from fitter.store.folder import PathLike, RunFolder
 from fitter.studies.headline import RULE, by_order, headline
-from fitter.studies.tasks import METHOD_VERSION, Analysis, Outcome, failure, run_all
-from fitter.studies.variations import GROUPS, fixed_knobs, variations
+from fitter.studies.tasks import (
+    METHOD_VERSION,
+    NO_EFFECT,
+    Analysis,
+    Outcome,
+    failure,
+    is_unchanged,
+    run_all,
+)
+from fitter.studies.variations import GROUPS, fixed_knobs, variations, without_training
 
 _NOT_TRUSTED = "The run itself is not trusted"
 
@@ -103,6 +111,8 @@ def study(
         groups = [group for group in GROUPS if group in (*(only or GROUPS), *earlier)]
         card = recipe.card
         ensemble = runs.ensemble_in(folder, recipe) if card.fit.method == "moments" else None
+        if card.fit.scale_factor == "fitted":  # or each variation would also change the errors
+            recipe = recipe.changed(fit={"scale_factor": result.scale_factor})
         stored = _Run(recipe, runs.stored_data(folder), ensemble)
         influence = runs.load_influence(folder, result)
         # Results of format 1 lack what a study needs, so those alone are fitted again.
@@ -127,6 +137,8 @@ def study(
         if not central.result.trusted:
             content["problems"].append(f"{_NOT_TRUSTED}.")
         folder.write("study.json", content)
+        if (with_total := runs.with_total_of_study(folder, result)) is not result:
+            folder.write("result.json", (result := with_total).as_dict())
         runs.report_on(folder, card, result, ensemble, cores=cores_of(workers))
     return content
 
@@ -138,6 +150,8 @@ def _content(result: Result, rows: list[dict[str, Any]], groups: list[str]) -> d
         "method_version": METHOD_VERSION,
         "groups": groups,
         "rule": RULE,
+        "blinded": result.blinded,
+        "totals": _totals_of_the_run(result),
         "variations": rows,
         "problems": [],
         "headline": {
@@ -146,6 +160,14 @@ def _content(result: Result, rows: list[dict[str, Any]], groups: list[str]) -> d
         },
         "missing": [row["name"] for row in rows if row["counted"] and row["status"] != "ok"],
     }
+
+
+def _totals_of_the_run(result: Result) -> dict[str, Any]:
+    """Those that came with the run, by its own rule. The study's `headline` stands beside them."""
+    if not result.total or "variations" not in result.total:
+        return {}
+    keys, entries = ("value", "total_error", "error_parts"), quantities(result)
+    return {name: {key: entries[name][key] for key in keys} for name in fitted_values(result)}
 
 
 def _rows(
@@ -159,6 +181,8 @@ def _rows(
     recipe, ensemble = run.recipe, run.ensemble
     windows = recipe.windows(ensemble.coverage) if ensemble else ()
     possible = variations(recipe, run.uncut, recipe.cut(run.uncut), windows)
+    if windows and recipe.partons.leans_on_points_fit:
+        possible = without_training(possible)
     chosen = [variation for variation in possible if variation.group in groups]
     baselines, tasks, outcomes = {repr({}): central}, {}, {}
     for variation in chosen:
@@ -177,7 +201,15 @@ def _rows(
     for variation in chosen:
         task, baseline = tasks.get(variation.name), baselines.get(repr(variation.baseline), central)
         has_other_replicas = bool(task and (task.trains or variation.knob == "replicas"))
-        rows.append(_row(variation, outcomes[variation.name], baseline.result, has_other_replicas))
+        rows.append(
+            _row(
+                variation,
+                outcomes[variation.name],
+                central.result,
+                baseline.result,
+                has_other_replicas,
+            )
+        )
     return rows
 
 
@@ -199,13 +231,26 @@ def _fewer_replicas(
 
 
 def _row(
-    variation: Variation, outcome: Outcome, baseline: Result, has_other_replicas: bool
+    variation: Variation,
+    outcome: Outcome,
+    quoted: Result,
+    baseline: Result,
+    has_other_replicas: bool,
 ) -> dict[str, Any]:
-    """`scatter` is the size of a shift by chance: from the data's errors, and from new replicas."""
-    central, values = quantities(baseline) | own_nuisances(baseline), outcome["values"]
+    """`scatter` is the size of a shift by chance: from the data's errors, and from new replicas.
+
+    A shift is from the `quoted` fit, unless the `baseline` stands in for that.
+    """
+    if is_unchanged(outcome, {"values": fitted_values(baseline)}, baseline):
+        outcome = outcome | {key: NO_EFFECT[key] for key in ("status", "message")}
+    central, origin = (
+        quantities(result) | own_nuisances(result)
+        for result in (baseline, baseline if variation.stand_in else quoted)
+    )
     shifts = {
         name: variation.weight * (fit["value"] - central[name]["value"])
-        for name, fit in values.items()
+        + (central[name]["value"] - origin[name]["value"])
+        for name, fit in outcome["values"].items()
         if name in central
     }
     scatter = {
@@ -217,7 +262,8 @@ def _row(
         if name in shifts
     }
     about = {key: getattr(variation, key) for key in ("group", "knob", "name", "counted")}
-    if variation.baseline and outcome["status"] == "ok" and not baseline.trusted:
+    needs_baseline = variation.stand_in or variation.weight != 1
+    if needs_baseline and outcome["status"] == "ok" and not baseline.trusted:
         message = f"In the fit that this shift is taken from: {' '.join(faults_of(baseline))}"
         outcome = outcome | {"status": "untrusted", "message": message}
     return about | outcome | {"shifts": shifts, "scatter": scatter}

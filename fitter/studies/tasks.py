@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from fitter import analysis
 from fitter.base.parallel import Workers, spread
@@ -14,10 +14,10 @@ from fitter.fit.result import (
     Result,
     faults_of,
     fitted_values,
-    goodness_of,
     own_nuisances,
     quantities,
 )
+from fitter.fit.solution import Fitted
 from fitter.networks.ensemble import Ensemble
 from fitter.recipe import Recipe
 from fitter.store.digests import analysis_digest, digest
@@ -29,6 +29,22 @@ Outcome = dict[str, Any]
 # another processor's rounding does. Outcomes of an earlier version are then made again.
 METHOD_VERSION = 3
 _GIGABYTES_PER_WORKER = 1.5  # in the world's study
+_SAME = 1e-5  # of an error
+
+NO_EFFECT: Outcome = {
+    "status": "unchanged",
+    "message": "This changes nothing in the fit, so it does not measure its knob.",
+    "values": {},
+}
+
+
+class Task(Protocol):
+    @property
+    def trains(self) -> bool: ...
+
+    def identity(self) -> str: ...
+
+    def outcome(self) -> Outcome: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,63 +67,81 @@ class Analysis:
     def trains(self) -> bool:
         return self.ensemble is None and self.recipe.card.fit.method == "moments"
 
+    def identity(self) -> str:
+        return analysis_digest(self.recipe.card, self.dataset().digest(), self.recipe.own.record)
 
-def analyse(task: Analysis) -> Outcome:
-    """The fitted values, or why there are none. One failure must not cost the other tasks."""
-    try:
-        dataset, ensemble = task.dataset(), task.ensemble
-        if task.trains:
-            analysis.check_analysis(task.recipe, dataset, Workers(cores=1))
-            ensemble = analysis.ensemble_for(task.recipe, dataset, Workers(cores=1))
-        fitted = analysis.fit(task.recipe, dataset, ensemble)
-    except (ValueError, RuntimeError, ArithmeticError) as error:
-        return failure(error)
-    result = fitted.result
+    def fitted(self, dataset: Dataset) -> tuple[Fitted, Ensemble | None]:
+        ensemble = self.ensemble
+        if self.trains:
+            analysis.check_analysis(self.recipe, dataset, Workers(cores=1))
+            ensemble = analysis.ensemble_for(self.recipe, dataset, Workers(cores=1))
+        return analysis.fit(self.recipe, dataset, ensemble), ensemble
+
+    def outcome(self) -> Outcome:
+        fitted, _ = self.fitted(self.dataset())
+        scatter = {"scatter": fitted.influence.scatter_from(self.baseline)} if self.baseline else {}
+        return outcome_of(fitted.result) | scatter
+
+
+def outcome_of(result: Result) -> Outcome:
+    own = {n: {k: e[k] for k in ("value", "error")} for n, e in own_nuisances(result).items()}
     outcome: Outcome = {
         "status": "ok" if result.trusted else "untrusted",
         "message": " ".join(faults_of(result)),
-        "values": fitted_values(result) | _own_values(result),
+        "values": fitted_values(result) | own,
         "intervals": {n: e["minos"] for n, e in quantities(result).items() if "minos" in e},
-        "p_value": goodness_of(result)["p_value"],
+        "p_value": result.goodness_of_fit["p_value"],
         "scale_factor": result.scale_factor,
         "chi2": result.chi2,
         "ndof": result.ndof,
         "expected_chi2": result.expected_chi2,
-        "points": len(dataset),
+        "points": sum(entry["pass_cuts"] for entry in result.data_sets),
         "method": result.method,
         "method_version": METHOD_VERSION,
     }
     if result.method == "moments":
         outcome["points_fit"] = fitted_values(result, of_points_fit=True)
-    if task.baseline:
-        outcome["scatter"] = fitted.influence.scatter_from(task.baseline)
     return outcome
 
 
-def _own_values(result: Result) -> dict[str, dict[str, float]]:
-    return {n: {k: e[k] for k in ("value", "error")} for n, e in own_nuisances(result).items()}
+def analyse(task: Task) -> Outcome:
+    """The fitted values, or why there are none. One failure must not cost the other tasks."""
+    try:
+        return task.outcome()
+    except (ValueError, RuntimeError, ArithmeticError) as error:
+        return failure(error)
 
 
 def failure(error: Exception) -> Outcome:
     return {"status": "failed", "message": " ".join(str(error).split()), "values": {}}
 
 
-def _file_name(task: Analysis) -> str:
-    identity = analysis_digest(task.recipe.card, task.dataset().digest(), task.recipe.own.record)
+def is_unchanged(outcome: Outcome, baseline: Outcome, result: Result) -> bool:
+    """Whether a variation gave the baseline's fit again, and so measured nothing."""
+    values, before = outcome["values"], baseline["values"]
+    return bool(values) and all(
+        abs(values[name]["value"] - before[name]["value"]) < _SAME * entry["error"]
+        for name, entry in fitted_values(result).items()
+        if name in values
+    )
+
+
+def _file_name(task: Task) -> str:
+    identity = task.identity()
     if METHOD_VERSION > 1:  # the names of version 1 do not hold it
         identity = digest({}, [identity, METHOD_VERSION])
     return f"{identity[:20]}.json"
 
 
 def run_all(
-    tasks: Mapping[str, Analysis],
-    folder: Path,
+    tasks: Mapping[str, Task],
+    folder: Path | None,
     workers: Workers | None,
     report: Callable[[int, int], None],
 ) -> dict[str, Outcome]:
     """The outcome of each task. A file is named by its task's digest, so none is ever stale."""
-    paths = {task: folder / _file_name(task) for task in tasks.values()}
-    outcomes: dict[Analysis, Outcome] = {}
+    paths = {task: folder / _file_name(task) for task in tasks.values()} if folder else {}
+    outcomes: dict[Task, Outcome] = {}
     for task, path in paths.items():
         try:
             if path.exists():
@@ -115,11 +149,11 @@ def run_all(
         except DamagedFileError:
             warnings.warn(f"{path} is damaged and is redone.", stacklevel=2)
     # The slow ones first, so that no worker is left alone with one at the end.
-    missing = sorted((t for t in paths if t not in outcomes), key=lambda task: not task.trains)
-    report(len(outcomes), len(paths))
+    missing = sorted((t for t in tasks.values() if t not in outcomes), key=lambda t: not t.trains)
+    report(len(outcomes), len(tasks))
     for task, outcome in spread(analyse, missing, workers, _GIGABYTES_PER_WORKER):
-        if outcome["status"] != "failed":
+        if folder and outcome["status"] != "failed":
             write_json(paths[task], outcome)
         outcomes[task] = outcome
-        report(len(outcomes), len(paths))
+        report(len(outcomes), len(tasks))
     return {name: outcomes[task] for name, task in tasks.items()}

@@ -9,36 +9,19 @@ from fitter.base.errors import InputError
 from fitter.card.settings import MOST_PER_WINDOW
 from fitter.card.theory import check_theory
 from fitter.card.variation import Variation, setting
-from fitter.datasets import catalogue
-from fitter.datasets.dataset import Dataset, is_collider
+from fitter.datasets.dataset import Dataset
 from fitter.fit.chi2_by_experiment import experiments
 from fitter.fit.verdict import stiff_settings
 from fitter.model.nuisances import block_kinds
 from fitter.model.nuisances.theory_shifts import TheoryShifts
-from fitter.moments.windows import Window
+from fitter.moments.windows import MASS_STEP, Window, clear_of
 from fitter.recipe import Recipe
+from fitter.studies.cuts import cut_variations
 
 GROUPS = ("budget", "data", "method", "theory")
 ORDERS = ("lo", "nlo", "nnlo", "n3lo")
+ORDER_KNOB = "missing orders"
 _BY_POINTS = {"fit": {"method": "points"}}
-
-
-def _data(recipe: Recipe, dataset: Dataset) -> Iterator[Variation]:
-    data, partons = recipe.card.data, recipe.partons
-    for factor in partons.q2_cut_factors:
-        yield setting("data", "Q2 cut", "data.q2_min", round(factor * data.q2_min, 2))
-    for step in partons.w2_cut_steps:
-        yield setting("data", "W2 cut", "data.w2_min", max(data.w2_min + step, 0.0))
-    if is_collider(dataset).any():
-        lowest = max(data.collider_q2_min or 0, data.q2_min)
-        for cut in (round(0.35 * lowest, 2), 2 * lowest):
-            yield setting("data", "colliders' Q2 cut", "data.collider_q2_min", cut)
-        if dataset.q2.max() > 2000:
-            yield setting("data", "highest Q2", "data.q2_max", 1000.0, False)
-    if catalogue.low_y_points(dataset).any():
-        yield setting("data", "BCDMS at low y", "data.cut_low_y", not data.cut_low_y)
-    if data.systematics == "scaled" and any(s.kind == "percent" for s in dataset.sources):
-        yield setting("data", "percent errors held fixed", "data.systematics", "fixed", False)
 
 
 def _moments(recipe: Recipe, windows: tuple[Window, ...]) -> Iterator[Variation]:
@@ -46,56 +29,96 @@ def _moments(recipe: Recipe, windows: tuple[Window, ...]) -> Iterator[Variation]
     lowest, x0 = min(w.x0 for w in windows), card.fit.x0
     for start in sorted({float(f"{x:.2g}") for x in style.other_starts(lowest, x0)}):
         if lowest < start <= x0:
-            yield setting("method", "x0", "moments.x0", start)
+            yield setting("method", "x0", "moments.x0", start, in_total=True)
     if card.moments.extrapolate and card.moments.x0:
-        yield setting("method", "x0", "moments.x0", round(0.7 * card.moments.x0, 4))
+        yield setting("method", "x0", "moments.x0", round(0.7 * card.moments.x0, 4), in_total=True)
     scales = sorted({window.q2 for window in windows})
     for count in (len(scales) - 1, len(scales) + 1):
         if 2 <= count <= 20:
             spread = style.spread_scales(scales[0], scales[-1], count)
-            yield Variation("method", "scales", f"{count} scales", {"moments": {"scales": spread}})
+            if card.moments.clear_of_masses:
+                spread = clear_of((card.theory.m_charm, card.theory.m_bottom), spread)
+            changes = {"moments": {"scales": spread}}
+            yield Variation("method", "scales", f"{count} scales", changes, in_total=True)
     for step in (-1, 1):
         most = MOST_PER_WINDOW[card.theory.partons]
         counts = [min(max(count + step, 1), most) for count in card.moments.per_window]
-        yield setting("method", "moments per window", "moments.per_window", counts)
+        yield setting("method", "moments per window", "moments.per_window", counts, in_total=True)
 
 
 def _networks(recipe: Recipe) -> Iterator[Variation]:
     networks = recipe.card.networks
     for factor in () if recipe.own.network else (0.7, 1.4):
         hidden = min(max(round(factor * networks.hidden), 2), 64)
-        yield setting("method", "network size", "networks.hidden", hidden)
+        yield setting("method", "network size", "networks.hidden", hidden, in_total=factor < 1)
     for factor in (0.8, 1.25):
         width = min(max(factor * networks.prior_width, 0.01), 100)
-        yield setting("method", "network prior", "networks.prior_width", width)
-    yield setting("method", "training length", "networks.steps", min(2 * networks.steps, 10_000))
+        yield setting("method", "network prior", "networks.prior_width", width, in_total=factor < 1)
+    yield setting(
+        "method",
+        "training length",
+        "networks.steps",
+        min(2 * networks.steps, 10_000),
+        in_total=True,
+    )
 
 
 def scales_at(order: str) -> str:
     return f"scales at {order}"
 
 
-def _of_the_prediction(recipe: Recipe, dataset: Dataset) -> Iterator[Variation]:
-    theory, partons = recipe.card.theory, recipe.partons
+def _neighbouring_order(recipe: Recipe) -> str | None:
+    """The next one where there is one, and otherwise the one before."""
+    own = ORDERS.index(recipe.card.theory.order)
+    near = (ORDERS[k] for k in (own + 1, own - 1) if 0 <= k < len(ORDERS))
+    return next(
+        (o for o in near if _can_be_tried(setting("", "", "theory.order", o), recipe)), None
+    )
+
+
+def _masses(recipe: Recipe, windows: tuple[Window, ...]) -> Iterator[Variation]:
+    """Scales that keep clear of the masses must not move with them."""
+    theory, held = recipe.card.theory, {}
+    if windows and recipe.card.moments.clear_of_masses:
+        held = {"moments": {"scales": sorted({window.q2 for window in windows})}}
+    for step in (-MASS_STEP, MASS_STEP):
+        for quark in ("bottom", "charm") if theory.flavours in (3, "variable") else ("bottom",):
+            mass = round(getattr(theory, f"m_{quark}") + step, 3)
+            varied = setting("theory", f"{quark} mass", f"theory.m_{quark}", mass, in_total=True)
+            yield replace(varied, changes=varied.changes | held)
+
+
+def _of_the_prediction(
+    recipe: Recipe, dataset: Dataset, windows: tuple[Window, ...] = ()
+) -> Iterator[Variation]:
+    theory, partons, neighbour = recipe.card.theory, recipe.partons, _neighbouring_order(recipe)
+    if theory.scale_covariance:
+        yield setting("theory", "scale covariance", "theory.scale_covariance", False, counted=False)
     for order in (order for order in ORDERS if order != theory.order):
-        yield setting("theory", "order", "theory.order", order, False)
+        yield setting("theory", ORDER_KNOB, "theory.order", order, False, order == neighbour)
         # That order's own scale error, to see whether it covers the next.
         baseline = {"theory": {"order": order, "scale_covariance": False}} | _BY_POINTS
         for v in TheoryShifts.variations(partons):
             name, knob = f"{order}: {v.name}", scales_at(order)
-            yield replace(v, knob=knob, name=name, counted=False, baseline=baseline)
+            yield replace(v, knob=knob, name=name, counted=False, baseline=baseline, stand_in=True)
     for kind in block_kinds():
         yield from kind.variations(partons)
-    for step in (-0.2, 0.2):
-        yield setting("theory", "bottom mass", "theory.m_bottom", round(theory.m_bottom + step, 3))
-        if theory.flavours in (3, "variable"):
-            yield setting("theory", "charm mass", "theory.m_charm", round(theory.m_charm + step, 3))
+    yield from _masses(recipe, windows)
     # These corrections are errors only where the card leaves them out.
     is_off = not theory.target_mass
-    yield setting("theory", "target mass", "theory.target_mass", is_off, counted=is_off)
+    yield setting(
+        "theory", "target mass", "theory.target_mass", is_off, counted=is_off, in_total=is_off
+    )
     if np.isin(dataset.target, ("d", "d/p")).any() and partons.has_deuteron_uncertainty:
         is_off = not recipe.card.data.deuteron_uncertainty
-        yield setting("theory", "deuteron", "data.deuteron_uncertainty", is_off, counted=is_off)
+        yield setting(
+            "theory",
+            "deuteron",
+            "data.deuteron_uncertainty",
+            is_off,
+            counted=is_off,
+            in_total=is_off,
+        )
     yield from partons.variations()
 
 
@@ -119,30 +142,29 @@ def fixed_knobs(recipe: Recipe, dataset: Dataset, groups: list[str]) -> list[str
     return [*fixed, *own * ("method" in groups)]
 
 
-def _without_training(chosen: list[Variation]) -> list[Variation]:
+def without_training(chosen: list[Variation]) -> list[Variation]:
     """Changes of the data go to the points fit. A few are shown with new networks as well."""
     changes_data = [v for v in chosen if v.without or "data" in v.changes]
     last_by_knob = {v.knob: v for v in changes_data if v.group == "data" and v.counted}
     checks = [
         replace(v, name=f"{v.name}, new networks", counted=False) for v in last_by_knob.values()
     ]
-    return [replace(v, baseline=_BY_POINTS) if v in changes_data else v for v in chosen] + checks
+    return [
+        replace(v, baseline=_BY_POINTS, stand_in=True) if v in changes_data else v for v in chosen
+    ] + checks
 
 
 def variations(
     recipe: Recipe, uncut: Dataset, dataset: Dataset, windows: tuple[Window, ...]
 ) -> list[Variation]:
     """`dataset` is the cut one. A points fit has no `windows`."""
-    names, partons = list(dict.fromkeys(experiments(dataset).tolist())), recipe.partons
+    names = list(dict.fromkeys(experiments(dataset).tolist()))
     chosen = [
         Variation("budget", "one experiment left out", f"without {name}", {}, False, name)
         for name in (names if len(names) > 1 else ())
     ]
-    can_gain_points = recipe.card.data.cut_low_y or min(partons.q2_cut_factors) < 1
-    chosen += _data(recipe, uncut if can_gain_points else dataset)
+    chosen += cut_variations(recipe, uncut, dataset)
     chosen += (*_moments(recipe, windows), *_networks(recipe)) if windows else ()
-    chosen += _of_the_prediction(recipe, dataset)
+    chosen += _of_the_prediction(recipe, dataset, windows)
     chosen = [variation for variation in chosen if _can_be_tried(variation, recipe)]
-    if windows and partons.leans_on_points_fit:
-        chosen = _without_training(chosen)
     return sorted(chosen, key=lambda variation: GROUPS.index(variation.group))

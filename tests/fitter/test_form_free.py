@@ -19,7 +19,9 @@ from fitter.fit.expected_chi2 import Distribution
 from fitter.recipe import Recipe
 
 FORM_FREE = Card(preset="form-free")
-POINTS = FORM_FREE.changed(theory={"scale_covariance": False}, fit={"method": "points"})
+POINTS = FORM_FREE.changed(
+    theory={"scale_covariance": False}, fit={"method": "points", "total_error": False}
+)
 
 
 @pytest.fixture(scope="module")
@@ -27,7 +29,7 @@ def run(reference, tmp_path_factory):
     folder = tmp_path_factory.mktemp("form-free")
     pd.read_csv(reference / "world_open.csv.gz").to_csv(folder / "open.csv", index=False)
     card = FORM_FREE.changed(data={"sets": [folder / "open.csv"]}, networks={"replicas": 20})
-    fitter.run(card, folder / "run")
+    fitter.run(card, folder / "run", quick=True)
     return folder / "run"
 
 

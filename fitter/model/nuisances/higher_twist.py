@@ -37,7 +37,9 @@ class HigherTwist(Block):
     def variations(cls, partons: Partons) -> Iterator[Variation]:
         """Its absence is an error, but its presence is none."""
         is_off, prior = not partons.theory.higher_twist, partons.theory.higher_twist_prior
-        yield setting("theory", TWIST, "theory.higher_twist", is_off, counted=is_off)
+        yield setting(
+            "theory", TWIST, "theory.higher_twist", is_off, counted=is_off, in_total=is_off
+        )
         for factor in () if is_off else partons.twist_prior_factors:
             knob = "prior on the higher twist"
             yield setting("theory", knob, "theory.higher_twist_prior", factor * prior)

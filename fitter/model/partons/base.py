@@ -45,6 +45,7 @@ class Partons(ABC):
     theory: TheorySettings
     fit: FitSettings
     own_gluon: OwnGluon | None = None
+    domain: Domain | None = None  # that of a wider analysis, whose tables then serve
 
     # What is measured, and the F that networks describe, by its name in `evolution`.
     predictable: ClassVar[Predictable]
@@ -86,9 +87,9 @@ class Partons(ABC):
         domain = Domain(float(x_min), float(dataset.q2.min()), float(dataset.q2.max()))
         # One model serves both methods, and every closure.
         fit = with_defaults(
-            self.fit, "method closure closure_size solution derivatives scale_factor"
+            self.fit, "method closure closure_size solution derivatives scale_factor total_error"
         )
-        return replace(self, fit=fit)._model(domain, dataset)
+        return replace(self, fit=fit, domain=None)._model(self.domain or domain, dataset)
 
     @abstractmethod
     def _model(self, domain: Domain, dataset: Dataset) -> Model: ...
@@ -129,4 +130,4 @@ class Partons(ABC):
     def _other_fixed_couplings(self, counted: bool) -> Iterator[Variation]:
         for step in (-_ALPHA_S_ERROR, _ALPHA_S_ERROR) if self.fit.mode == "gluon" else ():
             value = round((self.fit.alpha_s or DEFAULT_ALPHA_S) + step, 5)
-            yield setting("theory", "fixed alpha_s", "fit.alpha_s", value, counted)
+            yield setting("theory", "fixed alpha_s", "fit.alpha_s", value, counted, in_total=True)

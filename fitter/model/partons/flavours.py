@@ -91,17 +91,24 @@ class Flavours(Partons):
         fit = self.fit
         for parton in ("valence", "sea") if self.own_gluon else ("gluon", "valence", "sea"):
             key = f"{parton}_parameters"
-            for count in (getattr(fit, key) - 2, getattr(fit, key) + 2):
-                yield setting("method", f"{parton} parameters", f"fit.{key}", count)
+            for step in (-2, 2):
+                knob, count = f"{parton} parameters", getattr(fit, key) + step
+                yield setting("method", knob, f"fit.{key}", count, in_total=step > 0)
         for factor in (0.25, 4.0):
-            yield setting("method", "gluon prior", "fit.gluon_prior", factor * fit.gluon_prior)
+            yield setting(
+                "method",
+                "gluon prior",
+                "fit.gluon_prior",
+                factor * fit.gluon_prior,
+                in_total=factor > 1,
+            )
         yield setting("method", "momentum sum", "fit.momentum_sum", not fit.momentum_sum, False)
 
         other = "massless" if self.theory.heavy_quarks == "fonll" else "fonll"
         scheme = setting("theory", "flavour scheme", "theory.heavy_quarks", other)
         yield replace(scheme, changes={"theory": {"heavy_quarks": other, "flavours": "variable"}})
         yield from self._other_fixed_couplings(counted=True)
-        for step in (-0.3, 0.3):
-            fraction = round(fit.strange_fraction + step, 3)
+        for change in (-0.3, 0.3):
+            fraction = round(fit.strange_fraction + change, 3)
             yield setting("theory", "strange quark", "fit.strange_fraction", fraction)
         yield setting("theory", "prior on the sea", "fit.sea_error", 2 * fit.sea_error)

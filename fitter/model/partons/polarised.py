@@ -36,4 +36,10 @@ class Polarised(Singlet):
     def variations(self) -> Iterator[Variation]:
         yield from super().variations()
         for step in (-0.3, 0.3):
-            yield setting("theory", "octet", "fit.strange_excess", self.fit.strange_excess + step)
+            yield setting(
+                "theory",
+                "octet",
+                "fit.strange_excess",
+                self.fit.strange_excess + step,
+                in_total=True,
+            )

@@ -1,6 +1,7 @@
 """A singlet, a nonsinglet and the gluon: all that photon exchange on fixed targets sees."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from types import MappingProxyType
 from typing import ClassVar
 
@@ -70,7 +71,7 @@ class Singlet(Partons):
         return singlet_model(self, domain, self._channels(dataset), q2)
 
     def moment_view(self, windows: tuple[Window, ...], dataset: Dataset) -> ClosureView:
-        view = closure_view(self, windows)
+        view = closure_view(replace(self, domain=None), windows)
         for channel in view.model.channels.fitted:
             moments = sum(window.count for window in windows if window.channel == channel)
             places = [view.model.columns[name] for name in CHANNELS[channel].partons]
@@ -94,10 +95,14 @@ class Singlet(Partons):
         fit = self.fit
         for step in (-1, 1):
             counts = [min(max(n + step, 2), MOST_QUARK_PARAMETERS) for n in fit.quark_parameters]
-            yield setting("method", "quark parameters", "fit.quark_parameters", counts)
+            yield setting(
+                "method", "quark parameters", "fit.quark_parameters", counts, in_total=step > 0
+            )
         for step in () if fit.mode == "nonsinglet" or self.own_gluon else (-1, 1):
             count = fit.gluon_parameters + step
-            yield setting("method", "gluon parameters", "fit.gluon_parameters", count)
+            yield setting(
+                "method", "gluon parameters", "fit.gluon_parameters", count, in_total=step > 0
+            )
         flavours = 4 if self.theory.flavours == "variable" else "variable"
         yield setting("theory", "flavour scheme", "theory.flavours", flavours)
         yield from self._other_fixed_couplings(counted=False)

@@ -1,0 +1,172 @@
+"""A result in words. Every output leads with the total error, or says that there is none."""
+
+from __future__ import annotations
+
+import html
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from fitter.fit.result import Result
+
+Line = tuple[str, str]
+
+BLINDED = "blinded: reweighted as if alpha_s were shifted by a hidden amount"
+
+
+def order_name(order: str) -> str:
+    return "approximate N3LO" if order == "n3lo" else order.upper()
+
+
+def moment_name(entry: dict[str, Any]) -> str:
+    scheme = {"msbar": "MSbar", "dis": "DIS"}[entry["scheme"]]
+    return f"gluon n = {entry['n']}, x > {entry['x0']:g}, Q2 = {entry['q2']:g}, {scheme}"
+
+
+def error_statement(result: Result) -> str:
+    """What the leading error is."""
+    if result.total is None:
+        return (
+            "The error is incomplete: it is the fit's own, and the choice of data, method and "
+            "theory can move the result by more. A trusted form-free run has a total error unless "
+            "it is --quick, and `truncmom study` gives one to the other presets."
+        )
+    if missing := result.total["missing"]:
+        return f"The total error is a lower bound, since it lacks: {', '.join(missing)}."
+    return "The error is the total one."
+
+
+def verdicts(result: Result) -> str:
+    """In one short line."""
+    total = "error incomplete" if result.total is None else "total error"
+    words = [
+        "blinded" * result.blinded,
+        total + " (a lower bound)" * bool(result.total and result.total["missing"]),
+        "numerics trusted" if result.trusted else "numerics NOT TRUSTED",
+        "fit acceptable" if result.goodness_of_fit["acceptable"] else "fit POOR",
+        f"errors scaled by S = {result.scale_factor:.2f}" * (result.scale_factor > 1),
+        "a points fit, not the one to quote" * (result.method == "points"),
+    ]
+    return "; ".join(filter(None, words))
+
+
+def _with_error(entry: dict[str, Any], result: Result) -> str:
+    if result.total and entry.get("total_error"):
+        kind = "total, at least" if result.total["missing"] else "total"
+        return f"{entry['value']:.4f} +- {entry['total_error']:.4f} ({kind})"
+    return f"{entry['value']:.4f} +- {entry['error']:.4f} (fit only: incomplete)"
+
+
+def _coupling_lines(result: Result) -> list[Line]:
+    alpha_s, name = result.alpha_s_mz, f"alpha_s(MZ), {order_name(result.details['order'])}"
+    if alpha_s["fixed"]:
+        return [(name, f"{alpha_s['value']:.4f} (fixed)")]
+    lines = [(name, _with_error(alpha_s, result) + "   blinded" * result.blinded)]
+    if parts := alpha_s.get("error_parts"):
+        sizes = (f"{part} {size:.4f}" for part, size in parts.items() if size)
+        lines.append(("  its parts", ", ".join(sizes)))
+    lower, upper = alpha_s["minos"]
+    checks = [f"{lower:+.4f} {upper:+.4f}", f"replicas {alpha_s['replica_error']:.4f}"]
+    if alpha_s.get("experimental_error", alpha_s["error"]) < alpha_s["error"]:
+        checks.insert(1, f"experimental {alpha_s['experimental_error']:.4f}")
+    if alpha_s.get("monte_carlo_error"):
+        checks.append(f"Monte Carlo {alpha_s['monte_carlo_error']:.4f}")
+    return [*lines, ("  the fit's own error", ", ".join(checks))]
+
+
+def _free_gluon_text(free: dict[str, Any]) -> str:
+    alpha_s, gluon = free["alpha_s_mz"], free["gluon_moments"][0]
+    lower, upper = alpha_s["minos"]
+    text = f"n = {gluon['n']}: {gluon['value']:.3f} +- {gluon['error']:.3f} (fit only)"
+    if not alpha_s["fixed"]:
+        text = f"alpha_s = {alpha_s['value']:.4f} {lower:+.4f} {upper:+.4f}, {text}"
+    return text + "   not trusted" * (not free["trusted"])
+
+
+def _parton_lines(result: Result) -> list[Line]:
+    lines = [
+        (moment_name(e), _with_error(e, result) + "   unconstrained" * e["unconstrained"])
+        for e in result.gluon_moments
+    ]
+    if free := result.free_gluon:
+        lines.append(("with a free gluon", _free_gluon_text(free)))
+    if bjorken := result.bjorken_integral:
+        name = f"Bjorken integral, x > {bjorken['x0']:g}, Q2 = {bjorken['q2']:g}"
+        lines.append((name, f"{bjorken['value']:.4f} +- {bjorken['error']:.4f}"))
+    if total := result.momentum_sum:
+        text = f"{total['value']:.3f} +- {total['error']:.3f}{' (imposed)' * total['imposed']}"
+        lines.append((f"momentum, x > {total['x0']:.2g}", text))
+    return lines
+
+
+def _part_lines(result: Result) -> list[Line]:
+    fitted = {
+        f"nuisance {name}": f"{entry['value']:.4f} +- {entry['error']:.4f}   "
+        for name, (entry, *_) in result.nuisances.items()
+    }
+    return [(f"your {n}", fitted.get(n, "") + part["about"]) for n, part in result.parts.items()]
+
+
+def _quality_lines(result: Result) -> list[Line]:
+    lines = []
+    if (beside := result.points_fit) is not None:
+        count = beside["points"]
+        text = f"chi2 per point = {beside['chi2'] / count:.3f} ({count} points)"
+        if result.method == "moments" and not (alpha_s := beside["alpha_s_mz"])["fixed"]:
+            text = f"alpha_s = {alpha_s['value']:.4f} +- {alpha_s['error']:.4f}, {text}"
+        lines.append(("points fit", text))
+    if networks := result.networks:
+        text = f"chi2 per point = {networks['chi2_per_point']:.3f} ({networks['points']} points, "
+        lines.append(("networks", f"{text}{networks['replicas']} replicas)"))
+    goodness = result.goodness_of_fit
+    fit = (
+        f"{'acceptable' if goodness['acceptable'] else 'POOR'}: chi2 = {result.chi2:.1f} where "
+        f"{result.expected_chi2:.0f} is expected (p = {goodness['p_value']:.2g})"
+        + f"; errors scaled by S = {result.scale_factor:.2f}"
+        * (result.scale_factor > 1)
+    )
+    return [*lines, ("fit", fit), ("numerics", "trusted" if result.trusted else "NOT TRUSTED")]
+
+
+def headline(result: Result) -> list[Line]:
+    lines = _coupling_lines(result) + _parton_lines(result) + _part_lines(result)
+    return lines + _quality_lines(result) + [("data", BLINDED)] * result.blinded
+
+
+def remarks(result: Result) -> list[Line]:
+    """The warnings and the notes. Those begin with what the error lacks."""
+    is_whole = result.total is not None and not result.total["missing"]
+    notes = [error_statement(result)] * (not is_whole)
+    # Formats 1 and 2 stored such a note, whatever a study found later.
+    notes += [note for note in result.notes if not note.startswith("Errors are experimental")]
+    return [("Warning", text) for text in result.warnings] + [("Note", text) for text in notes]
+
+
+def first_lines(result: Result) -> str:
+    lines = headline(result)
+    width = max(len(name) for name, _ in lines)
+    return "\n".join(f"{name:<{width}}  {text}" for name, text in lines)
+
+
+def _set_lines(result: Result) -> list[str]:
+    if not result.data_sets:
+        return []
+    if result.method == "points":
+        counts = (f"{entry['name']} {entry['pass_cuts']}" for entry in result.data_sets)
+        return [f"Points after cuts: {', '.join(counts)}."]
+    counts = (f"{e['name']} {e['in_windows']}/{e['pass_cuts']}" for e in result.data_sets)
+    return [f"Points in the windows / after cuts: {', '.join(counts)}."]
+
+
+def as_text(result: Result) -> str:
+    after = _set_lines(result) + [f"{kind}: {text}" for kind, text in remarks(result)]
+    return "\n".join([first_lines(result), "", *after]).strip()
+
+
+def as_html(result: Result) -> str:
+    cell = '<td style="text-align:left">{}</td>'
+    rows = (
+        "".join(cell.format(html.escape(text)) for text in row)
+        for row in headline(result) + remarks(result)
+    )
+    body = "".join(f"<tr>{row}</tr>" for row in rows)
+    return f"<table>{body.replace('+-', '&plusmn;')}</table>"

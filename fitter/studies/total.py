@@ -1,0 +1,156 @@
+"""The one error to quote: the fit's own, with what the method and the theory add to it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fitter.base.errors import InputError
+from fitter.base.parallel import Workers, one_thread
+from fitter.card.variation import Variation
+from fitter.datasets.dataset import Dataset
+from fitter.fit.estimate import estimate
+from fitter.fit.result import Result, fitted_values, quantities, with_totals
+from fitter.fit.shape_bias import shape_bias
+from fitter.fit.solution import Fitted
+from fitter.networks.ensemble import Ensemble
+from fitter.networks.retraining import retrained
+from fitter.recipe import Recipe
+from fitter.store.digests import analysis_digest, digest
+from fitter.studies.tasks import NO_EFFECT, Outcome, failure, is_unchanged, run_all
+from fitter.studies.variations import ORDER_KNOB, variations
+
+RULE = (
+    "Four parts add in quadrature. 'experimental' is the fit's error from the data, the networks "
+    "and the priors, with S. 'shape' is the bias of the gluon's bounds. 'theory' is the larger of "
+    "the scale covariance's part and the shift to the neighbouring order, and then each quark "
+    "mass. "
+    "'method' takes from each knob its largest sqrt(shift^2 - chance^2); cuts count when tightened."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Refit:
+    """The quoted fit under another `recipe`, of a `dataset` that has the quoted fit's t0.
+
+    `origin` names the quoted fit, from which `alpha_s` and `scale` come.
+    """
+
+    recipe: Recipe
+    dataset: Dataset
+    ensemble: Ensemble | None
+    trains: bool
+    alpha_s: float
+    scale: float
+    origin: str
+
+    def identity(self) -> str:
+        return digest({}, [self.origin, analysis_digest(self.recipe.card, "")])
+
+    def outcome(self) -> Outcome:
+        recipe, ensemble = self.recipe, self.ensemble
+        if ensemble and self.trains:
+            with one_thread():
+                ensemble = retrained(ensemble, self.dataset, recipe.card, recipe.architecture)
+        return estimate(recipe, self.dataset, ensemble, self.scale, self.alpha_s)
+
+
+def _refit(quoted: Refit, variation: Variation, uncut: Dataset) -> Refit:
+    recipe, dataset = (
+        replace(quoted.recipe, card=variation.card(quoted.recipe.card)),
+        quoted.dataset,
+    )
+    if "data" in variation.changes:
+        chosen = recipe.cut(uncut)
+        dataset = dataset.points(np.isin(dataset.serial, chosen.serial))
+        for source, shift in zip(chosen.sources, chosen.shifts.T, strict=True):
+            if source.name not in quoted.dataset.source_names:
+                dataset = dataset.with_source(source, shift)
+    changed = recipe.needs_training(quoted.recipe.card)
+    return replace(quoted, recipe=recipe, dataset=dataset, trains=bool(changed and quoted.ensemble))
+
+
+def with_total_error(
+    recipe: Recipe,
+    uncut: Dataset,
+    fitted: Fitted,
+    ensemble: Ensemble | None,
+    folder: Path | None,
+    workers: Workers | None,
+    report: Callable[[int, int], None],
+) -> Result:
+    """The fit's result with its total error. With a `folder`, each refit is kept there."""
+    result, dataset = fitted.result, ensemble.dataset if ensemble else fitted.points.dataset
+    origin = analysis_digest(recipe.card, recipe.cut(uncut).digest(), recipe.own.record)
+    sharing = replace(recipe, domain=fitted.points.view.model.domain)
+    given = result.alpha_s_mz["value"], result.scale_factor, origin
+    quoted = Refit(sharing, dataset, ensemble, False, *given)
+    windows = recipe.windows(ensemble.coverage) if ensemble else ()
+    chosen = [v for v in variations(recipe, uncut, recipe.cut(uncut), windows) if v.in_total]
+    tasks, outcomes = {"": quoted}, {}
+    for variation in chosen:
+        try:
+            task = _refit(quoted, variation, uncut)
+        except InputError as error:
+            outcomes[variation.name] = failure(error)
+            continue
+        if variation.group == "data" and len(task.dataset) == len(dataset):
+            outcomes[variation.name] = NO_EFFECT
+        else:
+            tasks[variation.name] = task
+    outcomes |= run_all(tasks, folder, workers, report)
+    if (central := outcomes[""])["status"] == "failed":
+        raise InputError(f"the total error cannot be measured: {central['message']}")
+    rows = [_row(v, outcomes[v.name], central, result, tasks.get(v.name)) for v in chosen]
+    bias = shape_bias(fitted.solution)
+    knobs = {name: _knobs(name, rows, result) for name in fitted_values(result)}
+    parts = {
+        name: {
+            "experimental": quantities(result)[name]["experimental_error"],
+            "shape": abs(bias[name]),
+        }
+        | {part: math.hypot(*sizes.values()) for part, sizes in by_part.items()}
+        for name, by_part in knobs.items()
+    }
+    missing = [row["name"] for row in rows if row["status"] != "ok"]
+    about = {"rule": RULE, "missing": missing, "knobs": knobs, "shape_bias": bias}
+    return with_totals(result, parts, about | {"variations": rows})
+
+
+def _row(
+    variation: Variation, outcome: Outcome, central: Outcome, result: Result, task: Refit | None
+) -> dict[str, Any]:
+    """`scatter` is the size of a shift by chance: from the data's noise, and from new networks."""
+    if is_unchanged(outcome, central, result):
+        outcome = NO_EFFECT
+    shifts, scatter = {}, {}
+    for name in fitted_values(result).keys() & outcome["values"].keys():
+        shifts[name] = outcome["values"][name]["value"] - central["values"][name]["value"]
+        by_noise = np.std(np.subtract(outcome["noise"][name], central["noise"][name]))
+        by_seed = quantities(result)[name]["monte_carlo_error"] * bool(task and task.trains)
+        scatter[name] = math.hypot(by_noise, by_seed)
+    about = {key: getattr(variation, key) for key in ("group", "knob", "name")}
+    about |= {key: outcome[key] for key in ("status", "message")}
+    return about | {
+        "shifts": dict(sorted(shifts.items())),
+        "scatter": dict(sorted(scatter.items())),
+    }
+
+
+def _knobs(name: str, rows: list[dict[str, Any]], result: Result) -> dict[str, dict[str, float]]:
+    """For one quantity: by part of the total, what each knob adds."""
+    budget = result.error_budget[name]
+    knobs: dict[str, dict[str, float]] = {"theory": {ORDER_KNOB: budget["scales"]}, "method": {}}
+    if "four_loop" in budget:
+        knobs["theory"]["four-loop splitting"] = budget["four_loop"]
+    for row in (row for row in rows if row["status"] == "ok"):
+        # There is no DIS scheme beyond NNLO, so there the MSbar moment stands in.
+        own = name if name in row["shifts"] else name.replace("_dis", "_msbar")
+        part, size = "theory", abs(row["shifts"][own])
+        if row["group"] != "theory":
+            part, size = "method", math.sqrt(max(size**2 - row["scatter"][own] ** 2, 0))
+        knobs[part][row["knob"]] = max(knobs[part].get(row["knob"], 0.0), size)
+    return knobs
