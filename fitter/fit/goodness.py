@@ -6,6 +6,8 @@ from fitter.card.settings import FitSettings
 from fitter.fit.expected_chi2 import Expectation
 from fitter.fit.result import goodness_of_fit
 
+_FROM_NETWORKS = 1.35  # the largest S that is common in form-free closure tests
+
 
 class Goodness(NamedTuple):
     """Of the fit with the errors as they were published."""
@@ -30,7 +32,7 @@ class Goodness(NamedTuple):
         about = {"chi2": self.chi2, "expected_chi2": self.expected, "goodness_of_fit": verdict}
         return about | {"scale_factor": scale_factor}
 
-    def warnings(self, scale_factor: float) -> list[str]:
+    def warnings(self, scale_factor: float, with_networks: bool = False) -> list[str]:
         found = [
             f"The fit strains the prior on the {name}: that adds {chi2:.1f} to chi2, where "
             f"{expected:.1f} is expected."
@@ -45,4 +47,6 @@ class Goodness(NamedTuple):
             f"The fit is poor: chi2 = {self.chi2:.1f} where {self.expected:.0f} is expected "
             f"(p = {verdict['p_value']:.0e}). The errors {scaled}; the report shows its origin."
         )
+        if with_networks and 1 < scale_factor < _FROM_NETWORKS:
+            poor += " So small a factor can also come from the networks, which follow some noise."
         return [poor, *found]

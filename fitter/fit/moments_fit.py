@@ -137,13 +137,13 @@ def _solve(recipe: Recipe, ensemble: Ensemble, given: MomentsProblem) -> Fitted:
     faults = verdict.stiff_settings(recipe, with_networks=True) + verdict.ensemble_faults(ensemble)
     faults += verdict.fit_faults(solution, measured)
     faults += verdict.ill_conditioned(details["condition_number"])
-    faults += verdict.unresolved(solution, measured, resolved)
+    faults += verdict.unresolved(solution, measured, resolved, monte_carlo)
     faults += verdict.disagreement(solution, measured, resolved, monte_carlo, points)
     if recipe.partons.leans_on_points_fit or recipe.own.nuisances:  # for factors and columns
         faults += verdict.unsettled(given.points)
 
     sets = points_by_set(dataset, view.windows)
-    warnings = goodness.warnings(scale) + remarks.about_networks(
+    warnings = goodness.warnings(scale, with_networks=True) + remarks.about_networks(
         ensemble, measured, recipe.card.moments
     )
     warnings += remarks.two_fits_apart(solution, points)

@@ -23,6 +23,7 @@ _LARGEST_LOSS_OF_REPLICAS = 0.05
 _LARGEST_LAST_GAIN = 25.0
 _SPREAD_TOLERANCE = 0.25
 _LARGEST_BIAS = 0.35  # of the error, from the networks' resolution
+_LARGEST_NOISE = 0.25  # of the error, which the Monte Carlo error may add to that limit
 _LEAST_SHARE_OF_ERROR = 0.85  # moments hold no more information than their points
 _LARGEST_DISAGREEMENT = 3.5  # of the scatter expected between the two fits
 _LEAST_SCATTER = 0.3  # of the error
@@ -145,12 +146,16 @@ def _unhidden(measured: MomentSample) -> str:
     )
 
 
-def unresolved(solution: Solution, measured: MomentSample, found: Resolution) -> list[str]:
+def unresolved(
+    solution: Solution, measured: MomentSample, found: Resolution, monte_carlo: Tensor
+) -> list[str]:
+    """The bias is measured with the replicas' mean, so with few of them it has their noise too."""
+    is_noisy = measured.curvatures is not None and INTERPOLATION not in measured.columns
     for k, name, error in _judged(solution, found, measured.scale):
-        effect = ""
+        effect, noise = "", is_noisy * min(2 * monte_carlo[k].item(), _LARGEST_NOISE * error)
         if (share := found.precision[k].item()) < _LEAST_SHARE_OF_ERROR:
             effect = f"shrinks the error of {name} to {share:.0%} of what the points allow"
-        if not abs(bias := found.bias[k].item()) < _LARGEST_BIAS * error:
+        if not abs(bias := found.bias[k].item()) < _LARGEST_BIAS * error + noise:
             effect = f"moves {name} by {bias:+.2g}"
         if effect:
             return [
