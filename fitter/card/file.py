@@ -2,6 +2,7 @@
 
 import os
 import tomllib
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -48,6 +49,11 @@ def read_card(
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML ({error}); correct that line.") from None
     check_format(path, sections.pop("format", FORMAT))
+    if not (any(sections.values()) or base or preset):
+        advice = 'write preset = "form-free" in it, or "fixed-target" to keep that'
+        warnings.warn(
+            f"{path}: is empty, which means the fixed-target preset; {advice}.", stacklevel=2
+        )
     try:
         if preset and preset_named(sections.setdefault("preset", preset)) != preset_named(preset):
             raise InputError(f"names the preset {sections['preset']}, not {preset}; drop one.")
@@ -68,8 +74,14 @@ def anchored(card: Card, folder: Path) -> Card:
     """The card with its relative paths taken from `folder`."""
     return card.changed(
         data={"sets": [_anchored(entry, folder) for entry in card.data.sets]},
-        report={"pdf_sets": [_absolute(name, folder) for name in card.report.pdf_sets]},
+        report={"pdf_sets": [_pdf_set(name, folder) for name in card.report.pdf_sets]},
     )
+
+
+def _pdf_set(name: str, folder: Path) -> str:
+    """A bare name that is no file here stays as it is, for LHAPDF's search path."""
+    path = _absolute(name, folder)
+    return name if Path(name).name == name and not os.path.exists(path) else path  # noqa: PTH110
 
 
 def _absolute(name: str, folder: Path) -> str:

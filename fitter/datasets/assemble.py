@@ -49,7 +49,7 @@ def _is_named(entry: SetSettings) -> bool:
     return entry.text is None and is_named_set(entry.name)
 
 
-def _read(entry: SetSettings) -> Dataset:
+def _read(entry: SetSettings, placeholder: float | None = None) -> Dataset:
     if _is_named(entry):
         for key in ("target", "observable", "sqrt_s", "lepton_charge"):
             if getattr(entry, key):
@@ -63,7 +63,7 @@ def _read(entry: SetSettings) -> Dataset:
         remedy = "check the path." if "." in name else suggestion(name, catalogue.entries())
         raise MissingFileError(f"{entry.name}: is neither a file nor a catalogue name; {remedy}")
     else:
-        dataset = read_file(entry)
+        dataset = read_file(entry, placeholder)
         dataset = replace(dataset, origin=np.full(len(dataset), Path(entry.name).name))
     name = str(dataset.origin[0])
     if entry.tables and set(dataset.table.tolist()) != set(entry.tables):
@@ -87,7 +87,7 @@ def _read(entry: SetSettings) -> Dataset:
     return dataset
 
 
-def assemble(settings: DataSettings) -> Dataset:
+def assemble(settings: DataSettings, placeholder: float | None = None) -> Dataset:
     """Every point of the card's sets, before cuts."""
     parts: list[Dataset] = []
     names = [catalogue.catalogue_name(entry.name) for entry in settings.sets]
@@ -98,7 +98,7 @@ def assemble(settings: DataSettings) -> Dataset:
             raise InputError(
                 f"data.sets: {entry.name} is listed twice and overlaps itself; keep one."
             )
-        part = _read(entry)
+        part = _read(entry, placeholder)
         name = str(part.origin[0])
         if not _is_named(entry):
             if name in catalogue.entries() or any(name == other.origin[0] for other in parts):
@@ -135,11 +135,15 @@ def _named_sets(sets: tuple[SetSettings, ...], join: tuple[Any, ...]) -> Dataset
     return assemble(DataSettings(sets=sets, join=join))
 
 
-def uncut_data(settings: DataSettings, predictable: Predictable) -> Dataset:
-    """Every point of the card's sets, as the partons can take them."""
+def uncut_data(
+    settings: DataSettings, predictable: Predictable, placeholder: float | None = None
+) -> Dataset:
+    """Every point of the card's sets, as the partons can take them. A plan has a `placeholder`."""
     is_named = all(map(_is_named, settings.sets))
     dataset = (
-        deepcopy(_named_sets(settings.sets, settings.join)) if is_named else assemble(settings)
+        deepcopy(_named_sets(settings.sets, settings.join))
+        if is_named
+        else assemble(settings, placeholder)
     )
     if settings.uncorrelated == "fixed":
         dataset = with_fixed_uncorrelated(dataset)

@@ -171,12 +171,16 @@ class Dataset:
         return replace(self, notes=(*self.notes, note))
 
     def frame(self) -> pd.DataFrame:
-        """The points as a pandas table, with one column per source."""
+        """The points as a pandas table, with one column per source, and then y and the beams."""
         import pandas as pd
 
         names = ("origin", "x", "q2", "target", "observable", "value", "stat", "uncorrelated")
-        points = pd.DataFrame({name: getattr(self, name) for name in names})
-        return pd.concat([points, pd.DataFrame(self.shifts, columns=self.source_names)], axis=1)
+        points, beams = (
+            pd.DataFrame({name: getattr(self, name) for name in own})
+            for own in (names, ("y", "sqrt_s", "lepton_charge"))
+        )
+        sources = pd.DataFrame(self.shifts, columns=self.source_names)
+        return pd.concat([points, sources, beams], axis=1)
 
     def packed(self) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
         """Arrays and JSON, from which `unpacked` restores the data set."""

@@ -15,10 +15,9 @@ import numpy as np
 import yaml
 
 from fitter.base.errors import InputError
+from fitter.base.yaml_text import YamlLoader
 from fitter.card.set_names import nnpdf_folder
 from fitter.store.files import read_arrays, write_arrays
-
-YamlLoader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
 @dataclass(frozen=True)

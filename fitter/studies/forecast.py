@@ -9,33 +9,57 @@ import numpy as np
 import torch
 
 from fitter import runs
+from fitter.base.display import Record
 from fitter.base.errors import InputError
 from fitter.base.parallel import one_thread
 from fitter.base.stages import announce
 from fitter.card.file import as_card
 from fitter.card.parts import Parts
+from fitter.datasets.assemble import uncut_data
 from fitter.datasets.dataset import Dataset
 from fitter.fit.gauss_newton import fit_points
 from fitter.fit.points_fit import points_result
-from fitter.fit.result import Result, faults_of
+from fitter.fit.result import Result, by_name, faults_of
 from fitter.model.point_view import PointView
 from fitter.recipe import Recipe
 from fitter.store.files import write_json
 from fitter.store.folder import PathLike, RunFolder
 
 _PLANNED = "planned "
+_WHEN, _ERRORS = ("before", "after"), ("error", "experimental_error")
+# A plan is read with each in place of missing values, which shows the errors that are in percent.
+_PLACEHOLDERS = (0.1, 0.2)
+_UNCORRELATED = ("stat", "uncorrelated", "proportional", "poisson")
+
+
+class Forecast(Record):
+    def rows(self) -> list[dict[str, Any]]:
+        before, after = (by_name(self[k]["alpha_s_mz"], self[k]["gluon_moments"]) for k in _WHEN)
+        return [
+            {"quantity": name}
+            | {
+                f"{key}_{when}": fit[name][key]
+                for key in _ERRORS
+                for when, fit in zip(_WHEN, (before, after), strict=True)
+            }
+            for name in before
+        ]
+
+    def remarks(self) -> list[str]:
+        warnings = [text for when in _WHEN for text in self[when]["warnings"]]
+        return [f"{self['planned_points']} planned points.", *warnings, *self["notes"]]
 
 
 def forecast(
     run: PathLike, table: Any, out: PathLike | None = None, *, parts: Parts | None = None
-) -> dict[str, Any]:
+) -> Forecast:
     """The errors of a run `before` and `after` adding a planned measurement.
 
-    `table` is anything that `data.sets` takes, or a list of such. Its values only scale its
-    errors, and for g1 only the multiplicative ones: each point takes the value of the run's points
-    fit. It shares no error with the run's data, but passes the same cuts. Both answers are points
-    fits, with `alpha_s_mz` and `gluon_moments` as in result.json. With `out`, they are written to
-    forecast.json there.
+    `table` is anything that `data.sets` takes, or a list of such. It needs no values. Any
+    that it has only scale its errors, and for g1 only the multiplicative ones: each point takes the
+    value of the run's points fit. It shares no error with the run's data, but passes the same cuts.
+    Both answers are points fits, with `alpha_s_mz` and `gluon_moments` as in result.json. With
+    `out`, they are written to forecast.json there.
 
     >>> errors = fitter.forecast("runs/mine", "slac_p")
     >>> errors["after"]["alpha_s_mz"]["error"] < errors["before"]["alpha_s_mz"]["error"]
@@ -45,7 +69,8 @@ def forecast(
     runs.load_result(run)
     recipe = runs.stored_recipe(folder, parts)
     tables = table if isinstance(table, list | tuple) else [table]
-    existing, planned = _both_cut(recipe, runs.stored_data(folder), tables)
+    uncut = runs.stored_data(folder)
+    (existing, planned), (_, doubled) = (_both_cut(recipe, uncut, tables, v) for v in _PLACEHOLDERS)
     with one_thread(), torch.no_grad():
         announce("Fitting the run's points")
         before = points_result(recipe, existing)
@@ -53,6 +78,7 @@ def forecast(
         prediction = recipe.prediction(Dataset.combine([existing, planned]))
         best = fit_points(prediction, before.points.dataset, is_scaled=True)
         values = PointView(prediction, planned).values(best.state).numpy()
+        planned = _filled(planned, doubled, values)
         predicted = _with_values(planned, values, recipe.partons.can_be_negative)
         together = Dataset.combine([best.dataset, predicted])
         after = points_result(recipe, together, is_scaled=True)
@@ -64,14 +90,16 @@ def forecast(
     }
     if out is not None:
         write_json(Path(out) / "forecast.json", content)
-    return content
+    return Forecast(content)
 
 
-def _both_cut(recipe: Recipe, uncut: Dataset, tables: Sequence[Any]) -> tuple[Dataset, Dataset]:
+def _both_cut(
+    recipe: Recipe, uncut: Dataset, tables: Sequence[Any], placeholder: float
+) -> tuple[Dataset, Dataset]:
     """The run's points and the planned ones, each after the card's cuts."""
     card = recipe.card
     plan = as_card(card.changed(data={"sets": tables, "join": (), "ignore_sources": ()}))
-    new = Recipe(plan).read()
+    new = uncut_data(plan.data, recipe.partons.predictable, placeholder)
     sources = tuple(replace(source, name=_PLANNED + source.name) for source in new.sources)
     origin = np.char.add(_PLANNED, new.origin)
     new = replace(new, origin=origin, sources=sources, experiment=np.full(len(new), ""))
@@ -87,6 +115,22 @@ def _both_cut(recipe: Recipe, uncut: Dataset, tables: Sequence[Any]) -> tuple[Da
     if passed_over := len(new) - len(planned):
         notes.append(f"{passed_over} of the {len(new)} planned points fail the run's cuts.")
     return existing, replace(planned, notes=tuple(notes))
+
+
+def _filled(first: Dataset, second: Dataset, values: np.ndarray) -> Dataset:
+    """The plan with the predicted `values` where it has none, from its two readings."""
+    is_missing = first.value != second.value
+    one, two, wanted = (v[is_missing] for v in (first.value, second.value, values))
+    changes = {name: getattr(first, name).copy() for name in ("value", "shifts", *_UNCORRELATED)}
+    changes["value"][is_missing] = wanted
+    # Shifts are linear in the value, and variances in its square.
+    share = ((wanted - one) / (two - one))[:, None]
+    changes["shifts"][is_missing] += share * (second.shifts - first.shifts)[is_missing]
+    for name in _UNCORRELATED:
+        low, high = (getattr(reading, name)[is_missing] ** 2 for reading in (first, second))
+        variance = low + (high - low) * (wanted**2 - one**2) / (two**2 - one**2)
+        changes[name][is_missing] = np.sqrt(np.maximum(variance, 0))
+    return replace(first, **changes)
 
 
 def _with_values(planned: Dataset, values: np.ndarray, is_signed: bool) -> Dataset:
@@ -108,15 +152,8 @@ def _with_values(planned: Dataset, values: np.ndarray, is_signed: bool) -> Datas
             place = f"x = {planned.x[k]:g}, Q2 = {planned.q2[k]:g}"
             raise InputError(f"forecast: the planned point at {place} {message}.")
     ratio = values / planned.value
-    return replace(
-        planned,
-        value=values,
-        stat=np.abs(ratio) * planned.stat,
-        uncorrelated=np.abs(ratio) * planned.uncorrelated,
-        proportional=np.abs(ratio) * planned.proportional,
-        poisson=np.abs(ratio) * planned.poisson,
-        shifts=ratio[:, None] * planned.shifts,
-    )
+    errors = {name: np.abs(ratio) * getattr(planned, name) for name in _UNCORRELATED}
+    return replace(planned, value=values, shifts=ratio[:, None] * planned.shifts, **errors)
 
 
 def _summary(result: Result) -> dict[str, Any]:

@@ -372,6 +372,17 @@ def test_a_second_copy_of_the_data_shrinks_the_error_by_root_two(real_run, tmp_p
     assert json.loads((tmp_path / "forecast.json").read_text())["after"] == content["after"]
 
 
+def test_a_plan_needs_no_values(real_run, reference):
+    plan = pd.read_csv(reference / "cases" / "plan_without_values.csv")
+    beams = reference / "cases" / "plan_with_beam_energies.csv"
+    with_ones = fitter.forecast(real_run, beams)["after"]["alpha_s_mz"]["error"]
+    assert with_ones == pytest.approx(0.002833, abs=2e-6)
+    for table in (plan, plan.assign(value=[0, 0, 1, 0, None, 0.3])):
+        content = fitter.forecast(real_run, table)
+        assert content["planned_points"] == 6
+        assert content["after"]["alpha_s_mz"]["error"] == pytest.approx(with_ones, rel=1e-5)
+
+
 def test_a_forecast_takes_only_relative_errors_from_its_table(real_run):
     planned = pd.read_csv(EIC, comment="#").query("Q2 > 10 and Q2 < 300 and x > 1e-3 and x < 0.6")
     first, second = (fitter.forecast(real_run, planned.assign(value=v)) for v in (1.0, 0.3))

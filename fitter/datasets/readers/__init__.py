@@ -27,11 +27,14 @@ _DATA_SUFFIXES = (".csv", ".yaml", ".yml", ".xlsx", ".dat", ".tsv")
 _UNREAD_FORMATS = (b"\xd0\xcf\x11\xe0", b"BZh91AY")
 
 
-def read_file(settings: SetSettings) -> Dataset:
-    """The points of a file, folder or inline table, in their order and as they stand."""
+def read_file(settings: SetSettings, placeholder: float | None = None) -> Dataset:
+    """The points of a file, folder or inline table, in their order and as they stand.
+
+    A `placeholder` stands in for the values that a planned table lacks.
+    """
     path = Path(settings.name)
     if settings.text is not None:
-        return _read_text(settings.text, settings.name, settings, {})
+        return _read_text(settings.text, settings.name, settings, {}, placeholder)
     if path.is_dir():
         return _read_submission(_files_in(path), path.resolve().name, settings)
     name = path.name
@@ -40,14 +43,15 @@ def read_file(settings: SetSettings) -> Dataset:
         unpack = archives.zip_members if archives.is_zip(content) else archives.tar_members
         members = unpack(content, name)
         if "xl/workbook.xml" in members:
-            return _read_grid(workbook_grid(content, name), name, settings)
+            return _read_grid(workbook_grid(content, name), name, settings, placeholder)
         return _read_submission(archives.by_file_name(members, name), name, settings)
     if content.startswith(_UNREAD_FORMATS):
         raise InputError(
             f"{name}: is an old workbook, or a bzip2 file; give CSV, xlsx, zip or tar.gz."
         )
     text = decode(content, name)
-    return _read_text(text, name, settings, _files_in(path.parent) if "data_file" in text else {})
+    siblings = _files_in(path.parent) if "data_file" in text else {}
+    return _read_text(text, name, settings, siblings, placeholder)
 
 
 def _files_in(folder: Path) -> Members:
@@ -66,17 +70,20 @@ def _is_hepdata_csv(text: str) -> bool:
     return bool(re.search(r"(?m)^\W*#:", text) and (has_errors or is_export))
 
 
-def _read_text(text: str, name: str, settings: SetSettings, members: Members) -> Dataset:
+def _read_text(
+    text: str, name: str, settings: SetSettings, members: Members, placeholder: float | None = None
+) -> Dataset:
     if not _is_hepdata_yaml(text) and re.search(r"(?im)^\s*&data\b", text):
         return read_xfitter(text, name, settings).finish(settings)
     if _is_hepdata_yaml(text) or _is_hepdata_csv(text):
         return with_short_names(_read_hepdata(text, name, settings, members), name)
-    return _read_grid(text_grid(text, name), name, settings)
+    return _read_grid(text_grid(text, name), name, settings, placeholder)
 
 
-def _read_grid(grid: Grid, name: str, settings: SetSettings) -> Dataset:
-    draft = read_hera(grid, name, settings) if is_hera_table(grid) else read_table(grid, name)
-    return draft.finish(settings)
+def _read_grid(grid: Grid, name: str, settings: SetSettings, placeholder: float | None) -> Dataset:
+    if is_hera_table(grid):
+        return read_hera(grid, name, settings).finish(settings)
+    return read_table(grid, name, placeholder).finish(settings)
 
 
 def _read_hepdata(text: str, name: str, settings: SetSettings, members: Members) -> Dataset:

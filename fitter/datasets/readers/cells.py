@@ -30,6 +30,10 @@ _OTHER_OBSERVABLES = {
     r"d2?\(?sig.*|sig(ma)?|xsec.*": "is a cross section that is not marked as reduced",
 }
 _NO_VALUE = ("", "-", "--", "\N{EM DASH}", "nan", "na", "n/a")
+BROKEN_CELL = re.compile(r"#(N/?[ADVB]|N\.A\.|[¡¿]?[A-ZÀ-ÝА-Я/0]+[!?]|##+)|Err:\d{3}")
+_NEUTRINO = re.compile(
+    r"(?i)neutrino|\N{GREEK SMALL LETTER NU}|(?<![a-z])(anti|bar)?nu(mu|e|tau)?(bar|b)?(?![a-z])"
+)
 
 
 class UnfittableError(InputError):
@@ -49,13 +53,15 @@ def word(text: str) -> str:
 
 
 def kinematic_name(header: str) -> str | None:
-    """Which of x, q2, q, y, w2, beam_energy and sqrt_s a header names, if any."""
+    """Which of x, q2, q, y, w2, sqrt_s and the beams' energies a header names, if any."""
     if re.fullmatch(r"(rs|sqrt\(?s\)?|roots|√s)(,?(\[gev\]|\(gev\)|/?(in)?gev))?", word(header)):
         return "sqrt_s"
     name = re.sub(r"^mean\(name=(.*?)\)|^<(.*)>", r"\1\2", word(header))
     name = _UNITS.sub("", name).rstrip(",:")
     aliases = {"xb": "x", "xbj": "x", "bjorkenx": "x", "qsq": "q2", "qsquared": "q2"}
     name = (aliases | {"elab": "beam_energy", "ebeam": "beam_energy"}).get(name, name)
+    if re.fullmatch(r"e(l|e|lep|lepton|electron|h|had|hadron|proton|ion)", name):
+        return "lepton_energy" if name[1] in "le" else "hadron_energy"
     if name == "q2" and re.search(r"mev|gev(/c)?[\])]$", word(header)):
         return "q"  # the units are not those of Q2 in GeV2
     return name if name in ("x", "q2", "q", "y", "w2", "beam_energy") else None
@@ -71,7 +77,16 @@ def to_number(text: str) -> float | None:
 
 
 def has_no_value(cell: object) -> bool:
-    return cell is None or plain(str(cell)) in _NO_VALUE
+    return cell is None or plain(str(cell)) in _NO_VALUE or is_broken(str(cell))
+
+
+def is_broken(cell: str) -> bool:
+    """Whether a spreadsheet shows a formula's failure in this cell, in any language."""
+    return bool(BROKEN_CELL.fullmatch(cell.strip()))
+
+
+def is_neutrino(text: str) -> bool:
+    return bool(_NEUTRINO.search(text))
 
 
 def number(text: object, where: str) -> float:

@@ -1,5 +1,6 @@
 """What a reader found, and the final checks that make it a data set."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
@@ -13,6 +14,8 @@ from fitter.datasets.dataset import LEAST_COLLIDER_ENERGY, PROTON_MASS, Dataset,
 from fitter.datasets.longitudinal import inelasticity
 from fitter.datasets.readers.cells import check_size, observable_named, target_named
 from fitter.datasets.readers.error_columns import ErrorColumn, in_quadrature
+
+_LEAST_Q2, _LEAST_W2 = 1.0, 3.0  # GeV2, of deep-inelastic scattering
 
 
 def left_out(rows: Sequence[str], reason: str) -> str:
@@ -51,10 +54,12 @@ class Draft:
         x = self.kinematics["x"]
         # A deuteron reaches x = 2. More than a stray row beyond that means another unit.
         is_other_unit = (x >= 1).all() or (x > 2).sum() > max(1, 0.1 * len(x))
-        good = (x > 0) & ~(is_other_unit & (x >= 1))
+        is_useless = self._is_beyond_any_cut() & ~self._is_sound()
+        is_useless &= is_useless.sum() <= max(1, 0.1 * len(x)) < len(x)
+        good = ((x > 0) | is_useless) & ~(is_other_unit & (x >= 1))
         self._require(good, "x", x, "give Bjorken x between 0 and 1")
         is_blank = (self.value == 0) & (in_quadrature(self.errors, len(x)) == 0)
-        keep = (x < 1) & ~is_blank
+        keep = (x < 1) & ~is_blank & ~is_useless
         if keep.all() or not keep.any():
             return self
 
@@ -62,6 +67,7 @@ class Draft:
             return list(compress(labels, keep))
 
         reasons = {"with x of 1 or more": x >= 1, "without a value": is_blank & (x < 1)}
+        reasons["that are faulty, and that any cut would drop,"] = is_useless & ~is_blank & (x < 1)
         notes = [left_out(list(compress(self.rows, at)), why) for why, at in reasons.items()]
         return replace(
             self,
@@ -77,6 +83,18 @@ class Draft:
             notes=[*self.notes, *filter(None, notes)],
         )
 
+    def _is_beyond_any_cut(self) -> np.ndarray:
+        """Real photons, resonances and the like. A negative x or Q2 is rather a slip."""
+        x, q2 = self.kinematics["x"], self.kinematics["q2"]
+        is_resonant = q2 * (1 - x) < x * (_LEAST_W2 - PROTON_MASS**2)
+        return (x >= 0) & (q2 >= 0) & ((q2 < _LEAST_Q2) | is_resonant)
+
+    def _is_sound(self) -> np.ndarray:
+        x, q2 = self.kinematics["x"], self.kinematics["q2"]
+        uncorrelated = [column for column in self.errors if not column.correlated]
+        is_sound = (x > 0) & (q2 > 0) & (in_quadrature(uncorrelated, len(x)) > 0)
+        return np.all([is_sound, *(c.sizes >= 0 for c in uncorrelated if "stat" in c.name)], 0)
+
     def _checked(self, settings: SetSettings) -> Dataset:
         x, q2 = self.kinematics["x"], self.kinematics["q2"]
         self._require(q2 > 0, "Q2", q2, "give a positive Q2 in GeV2")
@@ -86,10 +104,14 @@ class Draft:
         is_ratio = target == "d/p"
         if is_large[is_ratio].sum() <= is_ratio.sum() / 2:
             is_large &= ~is_ratio
-        remedy = "give it per nucleon, not in percent or with a scale factor"
-        self._require(~is_large, "the value", self.value, remedy)
         uncorrelated = [column for column in self.errors if not column.correlated]
         total = in_quadrature(uncorrelated, len(x))
+        is_harmless = self._is_beyond_any_cut() | (total > np.abs(self.value) / 3)
+        if (is_wild := is_large & is_harmless).any() and is_large.sum() < len(x) / 2:
+            self._warn_of(is_wild)
+            is_large &= ~is_wild
+        remedy = "give it per nucleon, not in percent or with a scale factor"
+        self._require(~is_large, "the value", self.value, remedy)
         self._require(total > 0, "the uncorrelated error", total, "give a statistical error")
         statistical = [column for column in uncorrelated if "stat" in column.name]
         for column in statistical:
@@ -135,6 +157,12 @@ class Draft:
             raise InputError(
                 f"{self.file}, {self.rows[index]}: {name} is {values[index]}; {remedy}."
             )
+
+    def _warn_of(self, is_wild: np.ndarray) -> None:
+        rows = ", ".join(list(compress(self.rows, is_wild))[:3])
+        message = f"{rows}: the value is far too large, but can hardly count in a fit; check it."
+        self.notes.append(message)
+        warnings.warn(f"{self.file}, {message}", stacklevel=2)
 
     def _note_lone_spike(self, column: ErrorColumn) -> None:
         size = np.abs(column.sizes)

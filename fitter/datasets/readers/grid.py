@@ -9,13 +9,15 @@ from itertools import islice
 from typing import Any, NamedTuple, TypeVar
 
 from fitter.base.errors import InputError
-from fitter.datasets.readers.cells import check_size, kinematic_name, to_number
+from fitter.datasets.readers.cells import BROKEN_CELL, check_size, kinematic_name, to_number
 
 T = TypeVar("T")
 
 _HEADER_WITHIN = 1000  # lines
 # A spreadsheet's #DIV/0! or #N/A is a broken cell, and must not pass for a comment.
-_COMMENT = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?]|#+$)|!|//|%(?!\S*_[uc]\b))')
+_COMMENT = re.compile(
+    rf'\s*"?((?!(?:{BROKEN_CELL.pattern})(?!\w))#|###+\s*\w|!|//|%(?!\S*_[uc]\b))'
+)
 _SPACED_CELL = re.compile(r'"([^"]*)"|([^\s"]+(?:\s[\[(][^\])]*[\])])?)')
 
 

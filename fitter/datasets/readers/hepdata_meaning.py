@@ -11,6 +11,7 @@ from fitter.datasets.readers.cells import (
     UnfittableError,
     charge_named,
     is_cross_section_ratio,
+    is_neutrino,
     known_observable,
     known_target,
     observable_named,
@@ -64,6 +65,7 @@ def assumed_r(variable: Variable) -> float:
 def meaning(variable: Variable, name: str, settings: SetSettings) -> tuple[str, str | None]:
     """The observable and the target, from the header and the reactions."""
     title = split_unit(variable.header)[0]
+    _refuse_neutrinos(variable, name)
     header = re.sub(r"\(r=(r\(qcd\)|[^()]*)\)", "", word(title))
     if re.fullmatch(r"f2\(?([qc]=)?(deut|d)\)?/f2\(?([qc]=)?p\)?", header):
         return "F2", "d/p"
@@ -105,10 +107,25 @@ def _reactions(variable: Variable) -> list[str]:
     return [text for key, text in variable.qualifiers if re.match(r"(?i)re(action)?\b", key)]
 
 
+def _refuse_neutrinos(variable: Variable, name: str) -> None:
+    """Their F2 is another function. The table's keywords count if the variable says nothing."""
+    beams = [text for key, text in variable.qualifiers if re.search(r"(?i)beam|lepton|probe", key)]
+    own, listed = _reactions(variable), variable.keywords.get("reactions", [])
+    initial = [text.split("->")[0] for text in own or listed]
+    by_reaction = initial and (any if own else all)(map(is_neutrino, initial))
+    if by_reaction or any(map(is_neutrino, beams)):
+        raise UnfittableError(
+            f"{name}: holds neutrino scattering, which is not inclusive neutral-current scattering "
+            "of a charged lepton, so it cannot be fitted; remove it."
+        )
+
+
 def _targets(reactions: list[str], name: str) -> list[str]:
     targets = set()
     for reaction in reactions:
-        if parts := re.fullmatch(r"\s*(\S+)\s+(\S+)\s*-+>\s*(.*?)\s*", reaction.upper()):
+        # A sum of beams in brackets, such as (E+ + E-), is one word.
+        words = re.sub(r"\([^()]*\)", lambda sum_: "".join(sum_[0].split()), reaction.upper())
+        if parts := re.fullmatch(r"\s*(\S+)\s+(\S+)\s*-+>\s*(.*?)\s*", words):
             lepton, target, final = parts[1], parts[2], parts[3].split()
             if len(final) != 2 or final[1] != "X" or "NU" in lepton + final[0]:
                 raise UnfittableError(

@@ -3,41 +3,13 @@
 from collections.abc import Callable
 from typing import Any
 
-import yaml
-
-from fitter.base import limits
 from fitter.base.errors import InputError
+from fitter.base.yaml_text import load_yaml
 from fitter.card.settings import SetSettings
 from fitter.datasets.dataset import Dataset
-from fitter.datasets.nnpdf import YamlLoader
 from fitter.datasets.readers.error_columns import numbered
 from fitter.datasets.readers.hepdata import read_tables, to_dataset
 from fitter.datasets.readers.hepdata_meaning import Point, Variable
-
-
-def load_yaml(text: str, name: str) -> list[Any]:
-    """The documents of a file, after checking how far its aliases expand."""
-    try:
-        sizes: dict[str | None, int] = {}
-        total, open_nodes = 0, []
-        for event in yaml.parse(text, YamlLoader):
-            total += sizes.get(event.anchor, 0) if isinstance(event, yaml.AliasEvent) else 1
-            if isinstance(event, yaml.CollectionStartEvent):
-                open_nodes.append((event.anchor, total))
-            elif isinstance(event, yaml.CollectionEndEvent):
-                anchor, start = open_nodes.pop()
-                sizes[anchor] = total - start
-            if total > limits.YAML_NODES or len(open_nodes) > limits.YAML_DEPTH:
-                raise InputError(
-                    f"{name}: expands past the limit of {limits.YAML_NODES} YAML nodes or "
-                    f"{limits.YAML_DEPTH} levels; give a plain HEPData table."
-                )
-        return [document for document in yaml.load_all(text, YamlLoader) if document]
-    except (yaml.YAMLError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
-        cause = " ".join(str(error).split())[:150]
-        raise InputError(f"{name}: is not valid YAML ({cause}); correct it.") from None
 
 
 def _title(entry: dict[str, Any]) -> str:

@@ -6,12 +6,15 @@ from collections import Counter
 import numpy as np
 
 from fitter.base.errors import InputError
+from fitter.datasets.dataset import PROTON_MASS
 from fitter.datasets.readers.cells import (
     UnfittableError,
     charge_named,
     experiment_named,
     has_no_value,
+    is_broken,
     is_cross_section_ratio,
+    is_neutrino,
     kinematic_name,
     known_observable,
     known_target,
@@ -23,7 +26,7 @@ from fitter.datasets.readers.cells import (
 )
 from fitter.datasets.readers.draft import Draft, left_out
 from fitter.datasets.readers.error_columns import ErrorColumn, spelling
-from fitter.datasets.readers.grid import Grid
+from fitter.datasets.readers.grid import Grid, Row
 from fitter.datasets.readers.units import axis_unit
 
 _ERROR = re.compile(r"(.*)[_ -]([uc])")
@@ -43,8 +46,11 @@ _LABELS = {
 }
 
 
-def read_table(grid: Grid, name: str) -> Draft:
-    table = _Table(grid, name)
+def read_table(grid: Grid, name: str, placeholder: float | None = None) -> Draft:
+    """In a plan, the `placeholder` stands for any value that is missing or zero."""
+    if placeholder and not (_value_columns(grid) or "value" in map(word, grid.header)):
+        grid = Grid(["value", *grid.header], [Row(n, ["", *cells]) for n, cells in grid.rows])
+    table = _Table(grid, name, placeholder)
     rows = [f"line {row.line}" for row in table.rows]
     value = table.numbers(table.value_column)
     errors = []
@@ -63,7 +69,13 @@ def read_table(grid: Grid, name: str) -> Draft:
     kinematics |= {key: table.optional(key) for key in ("y", "w2", "beam_energy", "sqrt_s")}
     for key in kinematics.keys() & table.columns.keys():
         kinematics[key] *= axis_unit(grid.header[table.columns[key]], key, name)
+    _add_beams(table, grid, kinematics, name)
     if leptons := table.texts("lepton"):
+        if neutrino := next(filter(is_neutrino, dict.fromkeys(leptons)), None):
+            raise UnfittableError(
+                f"{name}: the beam {neutrino[:30]!r} is a neutrino, whose scattering cannot be "
+                "fitted; remove these points."
+            )
         kinematics["lepton_charge"] = np.array([charge_named(text) for text in leptons])
     descriptions = table.texts("experiment") or [""] * len(rows)
     experiments = {text: experiment_named(text) for text in set(descriptions)}
@@ -78,6 +90,22 @@ def read_table(grid: Grid, name: str) -> Draft:
         [experiments[text] for text in descriptions],
         notes=table.notes(),
     )
+
+
+def _add_beams(table: "_Table", grid: Grid, kinematics: dict[str, np.ndarray], name: str) -> None:
+    """What both beams' energies give, where the table does not say it otherwise."""
+    if not {"lepton_energy", "hadron_energy"} <= table.columns.keys():
+        return
+    lepton, hadron = (
+        table.optional(key) * axis_unit(grid.header[table.columns[key]], "beam_energy", name)
+        for key in ("lepton_energy", "hadron_energy")
+    )
+    is_at_rest = hadron < 2 * PROTON_MASS
+    for key, implied in (
+        ("sqrt_s", np.where(is_at_rest, np.nan, 2 * np.sqrt(np.abs(lepton * hadron)))),
+        ("beam_energy", np.where(is_at_rest, lepton, np.nan)),
+    ):
+        kinematics[key] = np.where(kinematics[key] > 0, kinematics[key], implied)
 
 
 def _meaning(table: "_Table", value_header: str) -> tuple[list[str] | None, list[str] | None]:
@@ -102,8 +130,14 @@ def _is_cross_section(text: str) -> bool:
     return word(text) in ("sig", "sigma", "xsec") or is_cross_section_ratio(text)
 
 
+def _value_columns(grid: Grid) -> list[int]:
+    """Those that are named after an observable."""
+    headers = enumerate(grid.header)
+    return [i for i, text in headers if known_observable(text) or is_cross_section_ratio(text)]
+
+
 class _Table:
-    def __init__(self, grid: Grid, name: str) -> None:
+    def __init__(self, grid: Grid, name: str, placeholder: float | None) -> None:
         self._grid, self._name, self.rows = grid, name, grid.rows
         self._decimal_marks: dict[str, str] = {}
         self.columns: dict[str, int] = {}
@@ -124,13 +158,29 @@ class _Table:
                     f"{name}, line {line}: has {len(cells)} cells under {width} headers; fill "
                     "every cell, keep separators out of them, and start a comment with #."
                 )
-        self.rows = [row for row in grid.rows if not has_no_value(row.cells[self.value_column])]
+        self.rows = [self._filled(row, placeholder) for row in grid.rows]
+        needed = [self.columns["x"], self.columns["q2"], *self.errors]
+        self.rows = [
+            row
+            for row in self.rows
+            if not has_no_value(row.cells[self.value_column])
+            and not any(is_broken(row.cells[index]) for index in needed)
+        ]
         if grid.rows and not self.rows:
             raise InputError(
                 f"{name}: its column {grid.header[self.value_column]} is empty; fill it, or save "
                 "a workbook with the values of its formulas."
             )
         self._name_errors()
+
+    def _filled(self, row: Row, placeholder: float | None) -> Row:
+        cells = list(row.cells)
+        cell = cells[self.value_column]
+        if placeholder is not None and (
+            has_no_value(cell) or to_number(cell.replace(",", ".")) == 0
+        ):
+            cells[self.value_column] = f"{placeholder:.0e}"  # with no decimal mark
+        return Row(row.line, cells)
 
     def _classify(self, index: int, header: str) -> None:
         cleaned = re.sub(r"[\[(]%[\])]|[%*#]", "", header).strip().lower()
@@ -170,11 +220,7 @@ class _Table:
     def _find_value(self) -> int:
         if "value" in self.columns:
             return self.columns["value"]
-        named = [
-            i
-            for i, header in enumerate(self._grid.header)
-            if known_observable(header) or is_cross_section_ratio(header)
-        ]
+        named = _value_columns(self._grid)
         if len(named) != 1:
             raise InputError(
                 f'{self._name}: has no column "value"; give the measurement that name.'

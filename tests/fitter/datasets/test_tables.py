@@ -89,7 +89,7 @@ def test_noise_is_refused(read, start, noise):
         ("Q2", "Q", "gives Q"),
         ("Q2", "Q2 [GeV]", "gives Q"),
         ("0.35,", "-0.35,", "line 3: x is -0.35"),
-        ("0.35,", "#DIV/0!,", "line 3, column x"),
+        ("0.35,", "0.3.5,", "line 3, column x"),
         ("0.004", "", "line 3, column stat_u: is empty"),
         ("0.004", "-0.004", "line 3: stat is -0.004"),
         ("0.01,", "0,", "line 4: the uncorrelated error is 0"),
