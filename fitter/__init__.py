@@ -17,11 +17,12 @@ if TYPE_CHECKING:
     from fitter.fit.result import Result
     from fitter.networks.ensemble import Ensemble
     from fitter.networks.moments import Moments, integrate
-    from fitter.runs import export, load_ensemble, load_moments, load_result, write_report
+    from fitter.runs import export, figures, load_ensemble, load_moments, load_result, write_report
     from fitter.studies.closure_test import closure_test, evolved_truth
     from fitter.studies.compare import compare
     from fitter.studies.forecast import forecast
     from fitter.studies.pdf_moments import pdf_moments
+    from fitter.studies.predict import predict
     from fitter.studies.study import study
     from fitter.studies.truth import Truth
     from fitter.workflow import extract, load_data, refit, run, train
@@ -42,6 +43,7 @@ __all__ = [
     "evolved_truth",
     "export",
     "extract",
+    "figures",
     "forecast",
     "integrate",
     "load_data",
@@ -49,6 +51,7 @@ __all__ = [
     "load_moments",
     "load_result",
     "pdf_moments",
+    "predict",
     "read_card",
     "read_set",
     "refit",
@@ -60,7 +63,7 @@ __all__ = [
 
 _HOMES = {
     "workflow": "extract load_data refit run train",
-    "runs": "export load_ensemble load_moments load_result write_report",
+    "runs": "export figures load_ensemble load_moments load_result write_report",
     "card.card": "Card",
     "card.file": "read_card",
     "card.parts": "Nuisance Parts",
@@ -75,6 +78,7 @@ _HOMES = {
     "studies.compare": "compare",
     "studies.forecast": "forecast",
     "studies.pdf_moments": "pdf_moments",
+    "studies.predict": "predict",
     "studies.study": "study",
     "studies.truth": "Truth",
 }

@@ -15,12 +15,13 @@ from fitter.datasets.replicas import rescaled
 from fitter.fit.curves import curves_of
 from fitter.fit.gauss_newton import fit_points, for_networks
 from fitter.fit.gluon_assumptions import with_other_gluons
+from fitter.fit.members import fitted_partons
 from fitter.fit.moments_fit import fit_moments
 from fitter.fit.plan import Plan, check_parts, check_replicas, plan_fit, tabulate
 from fitter.fit.points_fit import points_result
 from fitter.fit.result import Result
 from fitter.fit.solution import Fitted
-from fitter.model.pdf_sets import PdfSet
+from fitter.lhapdf.sets import PdfSet
 from fitter.networks.assembly import Files, file_names, stored_architecture, train_missing
 from fitter.networks.ensemble import Ensemble
 from fitter.networks.moments import reported_moments
@@ -197,6 +198,9 @@ def analyse_in(
         if recipe.own.network:  # an export could not take them without that network
             write_arrays(folder.exported, *reported_moments(ensemble, fitted.moments)._packed())
     folder.write("curves.json", curves_of(fitted, ensemble, cores_of(workers)))
+    with one_thread(), torch.no_grad():
+        if partons := fitted_partons(fitted.solution, fitted.points.dataset):
+            write_arrays(folder.partons, *partons.packed())
     write_arrays(folder.influence, *fitted.influence.packed())
     fitted = fitted._replace(result=with_known_total(folder, fitted.result))
     folder.write("result.json", fitted.result.as_dict())

@@ -13,7 +13,8 @@ import fitter
 ROOT = Path(__file__).parents[1]
 # A module of `fitter` may import only from its own layer and from earlier ones.
 LAYERS = (
-    "base card store datasets moments model networks recipe fit blinding report runs analysis "
+    "base card store datasets moments lhapdf model networks recipe fit blinding report runs "
+    "analysis "
     "studies "
     "workflow cli __init__"
 )

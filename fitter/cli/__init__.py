@@ -31,6 +31,7 @@ for command in (
     studies.closure,
     studies.study,
     comparisons.pdf,
+    comparisons.predict,
     comparisons.compare,
     comparisons.forecast,
     evolve.evolve,

@@ -45,8 +45,8 @@ def run(
             progress=progress,
         )
     typer.echo(f"{result}\nReport: {out / 'report.html'}")
-    if card is None and preset is None:
-        typer.echo("This is the fixed-target analysis. --preset form-free assumes far less.")
+    if preset is None and fitter.read_card(out / "card.toml").preset == "fixed-target":
+        typer.echo('This is the preset "fixed-target". The preset "form-free" assumes far less.')
 
 
 def init(
@@ -129,6 +129,9 @@ def export(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="By default export/ in the run.")
     ] = None,
+    lhapdf: Annotated[
+        bool, typer.Option("--lhapdf", help="Add the partons as an LHAPDF set.")
+    ] = False,
 ) -> None:
-    """Write the moments and their covariance as CSV and for HEPData."""
-    typer.echo(f"Wrote {fitter.export(folder, out)}")
+    """Write the result and the moments as CSV, LaTeX and HEPData, with what to cite."""
+    typer.echo(f"Wrote {fitter.export(folder, out, lhapdf=lhapdf)}")

@@ -7,12 +7,22 @@ from typing import Annotated, Any
 import typer
 
 import fitter
-from fitter.cli.shared import AsJson, RunDir, numbers, print_table, progress_bar
+from fitter.cli.shared import (
+    AsJson,
+    CardFile,
+    Preset,
+    RunDir,
+    chosen_card,
+    numbers,
+    print_table,
+    progress_bar,
+)
 
 
 def pdf(
     folder: Annotated[
-        Path, typer.Argument(metavar="FOLDER", help="An LHAPDF set, or a tar file of one.")
+        Path,
+        typer.Argument(metavar="FOLDER", help="An LHAPDF set: a folder, tar file, member or name."),
     ],
     orders: Annotated[str, typer.Option(help="The moments to print; momentum is 2.")] = "2,3",
     x0: Annotated[str, typer.Option(help="Truncation points, separated by commas.")] = "0.1",
@@ -33,6 +43,22 @@ def pdf(
     rows = [[entry["parton"], *(f"{entry[key]:.5g}" for key in keys)] for entry in entries]
     level = f"error ({entries[0]['confidence_level']:.3g}%)"
     print_table("", ["parton", "n", "x0", "Q2", "value", level, "one sigma"], rows)
+
+
+def predict(
+    pdf_set: Annotated[Path, typer.Argument(metavar="SET", help="An LHAPDF set.")],
+    out: Annotated[
+        Path, typer.Option("--out", metavar="DIR", help="Where prediction.json and the figure go.")
+    ] = Path("prediction"),
+    card: CardFile = None,
+    preset: Preset = None,
+) -> None:
+    """Give a PDF set's chi2 per data set, by default with the form-free preset's data."""
+    with progress_bar():
+        content = fitter.predict(
+            pdf_set, chosen_card(card, preset) if card or preset else None, out
+        )
+    typer.echo(f"{content}\nWrote {out / 'prediction.json'}, .pdf and .png")
 
 
 def _cell(value: Any) -> str:
@@ -63,7 +89,7 @@ def forecast(
     folder: RunDir,
     tables: Annotated[
         list[str],
-        typer.Argument(metavar="TABLE...", help="Planned points; values only scale their errors."),
+        typer.Argument(metavar="TABLE...", help="Planned points. They need no values."),
     ],
     out: Annotated[Path, typer.Option("--out", metavar="DIR", help="Where forecast.json goes.")],
 ) -> None:

@@ -9,26 +9,56 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from evolution import evolve_partons
 from fitter.base.parallel import in_order
+from fitter.card.theory import theory_of
 from fitter.datasets.binning import panels, structure_function_at
 from fitter.datasets.coverage import Coverage
 from fitter.datasets.replicas import pulls
 from fitter.fit.gauss_newton import PointsFit
 from fitter.fit.solution import Fitted, Solution
+from fitter.lhapdf.fitted import knots_in_x
+from fitter.lhapdf.grids import GLUON, PARTONS, QUARKS
 from fitter.model.moment_view import WindowRule
 from fitter.model.point_view import PointView
+from fitter.model.prediction import State
 from fitter.moments.windows import Window
 from fitter.networks.ensemble import Ensemble
 from fitter.networks.moments import window_moments
 
 _ALONG_Q2 = 10
 _ALONG_X0 = 10
+_ALONG_X = 60
 _RANGES = (1e-4, 1e-3, 0.01, 0.05, 0.15, 0.3, 0.5, 0.7)  # edges in x of the drawn integrals
 _HIGHEST_X0 = 0.5  # above it, little gluon is left to measure
 
 
-def _structure_function(fit: PointsFit, ensemble: Ensemble | None) -> dict[str, Any]:
-    """The points fit's structure function along each bin of x, and each point beside it.
+def _quoted_state(fitted: Fitted) -> State | None:
+    """The quoted fit in the terms of the points fit, unless that has other partons."""
+    own, points = fitted.solution.problem, fitted.points
+    model, alpha_s, point = (
+        points.view.model,
+        fitted.solution.minimum.point[0],
+        fitted.solution.minimum.point,
+    )
+    if fitted.moments is None or (own.model.columns, own.model.q2) != (model.columns, model.q2):
+        return None
+    # A basis may depend on the range of x, so the partons are matched by their values.
+    x = torch.tensor(knots_in_x(model.domain.x_min, 200)[:-1])
+    quoted, wanted = (
+        torch.cat([shape(x) for shape in m.flavours().values()], 1).T @ m.coefficients(alpha_s)
+        for m in (own.model, model)
+    )
+    partons = torch.linalg.lstsq(
+        wanted, quoted @ point[1 : 1 + own.model.size], driver="gels"
+    ).solution
+    places = {block.name: place for block, place in own.places.items()}
+    nuisances = [point[places[block.name]] for block in points.view.prediction.blocks]
+    return State(alpha_s, partons, torch.cat([point[:0], *nuisances]))
+
+
+def _structure_function(fit: PointsFit, state: State, ensemble: Ensemble | None) -> dict[str, Any]:
+    """The `state`'s structure function along each bin of x, and each point beside it.
 
     A point's `pull` is that after the shifts of the sources, and `at_bin` is the structure
     function at its own Q2 and the x of its bin.
@@ -49,12 +79,12 @@ def _structure_function(fit: PointsFit, ensemble: Ensemble | None) -> dict[str, 
         np.concatenate([target, line_target]),
         model.partons.observable,
     )
-    values = PointView(fit.view.prediction, wanted).values(fit.state).tolist()
+    values = PointView(fit.view.prediction, wanted).values(state).tolist()
     band = {}
     if ensemble:
         mean, spread = ensemble.predict(wanted.points(np.arange(len(dataset), len(wanted))))
         band = {"networks": mean.tolist(), "error": spread.tolist()}
-    theory = fit.tangent.values.numpy()
+    theory = fit.view.values(state).numpy()
     return {
         "points": {
             "theory": theory.tolist(),
@@ -111,7 +141,33 @@ def _gluon(solution: Solution, coverage: Coverage) -> list[dict[str, Any]]:
     return curves
 
 
-def _evolution(fitted: Fitted, ensemble: Ensemble) -> list[dict[str, Any]]:
+def _partons(solution: Solution) -> list[dict[str, Any]]:
+    """x f(x) at the scale of the reported moments, for each combination that is fitted."""
+    model, names = solution.problem.model, list(solution.problem.model.combinations())
+    x, q2 = knots_in_x(model.domain.x_min, _ALONG_X)[:-1], model.fit.q2
+
+    def rows(alpha_s: Tensor) -> Tensor:
+        theory = theory_of(model.theory, alpha_s)
+        evolved = evolve_partons(model.flavours(), x, [q2], q2_from=model.q2, theory=theory)
+        by_code = {GLUON: evolved["g"]} | {
+            sign * code: evolved[quark + suffix]
+            for quark, code in QUARKS.items()
+            for sign, suffix in ((1, ""), (-1, "bar"))
+        }
+        sums = [
+            torch.stack([PARTONS[name].get(code, 0) * own for code, own in by_code.items()]).sum(0)
+            for name in names
+        ]
+        return torch.cat(sums, -1)[..., 0, :].mT
+
+    places = ({"parton": name, "x": value, "q2": q2} for name in names for value in x.tolist())
+    return [
+        place | {key: entry[key] for key in ("value", "error")}
+        for place, entry in zip(places, solution.reported.of_coefficients(rows), strict=True)
+    ]
+
+
+def _evolution(fitted: Fitted, state: State, ensemble: Ensemble) -> list[dict[str, Any]]:
     """Integrals of F over fixed ranges of x, at each scale whose window holds the range."""
     windows = [
         Window(window["channel"], window["q2"], x0, x1, count=1, lowest=2)
@@ -121,17 +177,21 @@ def _evolution(fitted: Fitted, ensemble: Ensemble) -> list[dict[str, Any]]:
     ]
     if not windows:
         return []
-    theory = WindowRule(windows).values(fitted.points.view.prediction, fitted.points.state)
+    theory = WindowRule(windows).values(fitted.points.view.prediction, state)
     table = window_moments(ensemble, windows).table().assign(fitted=theory.numpy())
     columns = ["channel", "x0", "x1", "q2", "measured", "error", "fitted"]
     return table.rename(columns={"value": "measured"})[columns].to_dict("records")  # type: ignore[return-value]
 
 
 def curves_of(fitted: Fitted, ensemble: Ensemble | None, cores: int | None) -> dict[str, Any]:
+    with torch.no_grad():
+        quoted = _quoted_state(fitted)
+    state = quoted or fitted.points.state
     parts: list[Callable[[], dict[str, Any]]] = [
-        lambda: _structure_function(fitted.points, ensemble),
+        lambda: _structure_function(fitted.points, state, ensemble),
+        lambda: {"partons": _partons(fitted.solution), "fit": "moments" if quoted else "points"},
         lambda: {"gluon": _gluon(fitted.solution, Coverage(fitted.points.dataset))},
-        lambda: {"evolution": _evolution(fitted, ensemble) if ensemble else []},
+        lambda: {"evolution": _evolution(fitted, state, ensemble) if ensemble else []},
     ]
     with torch.no_grad():
         return {k: v for part in in_order(operator.call, parts, cores) for k, v in part.items()}

@@ -2,15 +2,19 @@
 
 import math
 from dataclasses import asdict, dataclass, field, fields, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from scipy.special import chdtrc
 
 from fitter.fit import summary
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 _POOR = 0.02  # p-value
 
 _NOT_TRUSTED = "Not trusted"
+ERROR_PARTS = ("experimental", "shape", "theory", "method")
 
 
 @dataclass(frozen=True, repr=False)
@@ -70,6 +74,20 @@ class Result:
     def headline(self) -> list[tuple[str, str]]:
         """The main numbers, each as a name and its text."""
         return summary.headline(self)
+
+    def frame(self) -> "pd.DataFrame":
+        """alpha_s and the gluon's moments, one in each row. `total_error` is the one to quote."""
+        import pandas as pd
+
+        keys = ("value", "total_error", "error", "experimental_error", "n", "x0", "q2")
+        rows = (
+            {"quantity": name}
+            | {key: entry.get(key) for key in keys}
+            | {part: (entry.get("error_parts") or {}).get(part) for part in ERROR_PARTS}
+            for name, entry in (quantities(self) | own_nuisances(self)).items()
+        )
+        table = pd.DataFrame(rows).astype(dict.fromkeys((*keys, *ERROR_PARTS), float))
+        return table.assign(verdicts=summary.verdicts(self))
 
     def __repr__(self) -> str:
         return summary.as_text(self)

@@ -78,6 +78,7 @@ class Solution:
         twist = [place for block, place in problem.places.items() if block.knots]
         details: dict[str, Any] = {
             "order": model.theory.order,
+            "polarised": model.theory.polarised,
             "lowest_chi2": minimum.chi2,
             "errordef": problem.errordef,
             "parameter_q2": model.named_q2,

@@ -37,7 +37,7 @@ def error_statement(result: Result) -> str:
 
 def verdicts(result: Result) -> str:
     """In one short line."""
-    total = "error incomplete" if result.total is None else "total error"
+    total = "error incomplete" if result.total is None else "total error measured"
     words = [
         "blinded" * result.blinded,
         total + " (a lower bound)" * bool(result.total and result.total["missing"]),

@@ -5,18 +5,26 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from fitter.model.base import Domain, Model, Shapes
+from fitter.card.theory import theory_of
+from fitter.lhapdf.sets import PdfSet
+from fitter.model.base import Constraint, Domain, Model, Shapes
+from fitter.model.flavour_model import BELOW_CHARM
 from fitter.model.partons.base import Partons
 
 
 class GivenPartons(Model):
-    """`shapes` are x f(x) by flavour at `q2`. The one parameter is their common factor."""
+    """`shapes` are x f(x) by flavour at `q2`. The one parameter, their factor, is held at one."""
+
+    table_nodes = scan_points = 1
 
     def __init__(
         self, partons: Partons, domain: Domain, shapes: Shapes, q2: float, alpha_s: float
     ) -> None:
         super().__init__(partons, domain)
         self._shapes, self.q2, self.range, self.size = shapes, q2, (alpha_s, alpha_s), 1
+        self.constraints = (
+            Constraint("given", (), torch.ones(1, 1, dtype=torch.float64), 1.0, 1e-7),
+        )
 
     def _sum(self, *names: str) -> Callable[[Tensor], Tensor]:
         shapes = [self._shapes[name] for name in names if name in self._shapes]
@@ -28,3 +36,12 @@ class GivenPartons(Model):
     def combinations(self) -> Shapes:
         quarks = (name for name in self._shapes if name != "g")
         return {"singlet": self._sum(*quarks), "gluon": self._sum("g")}
+
+
+def input_of(pdf_set: PdfSet, partons: Partons) -> tuple[Shapes, float]:
+    """Its central member at one low scale, and that scale, to be evolved in the card's theory."""
+    pdf_set.check_for(partons.predictable.polarised)
+    q2 = max((partons.theory.m_charm - BELOW_CHARM) ** 2, pdf_set.central.q2_range[0])
+    quarks = "udscb"[: theory_of(partons.theory).active_flavours(q2)]
+    shapes = pdf_set.shapes(["gluon", *quarks, *(f"{quark}bar" for quark in quarks)], q2)
+    return {"g": shapes.pop("gluon"), **shapes}, q2

@@ -1,5 +1,8 @@
 """Figures of the data: where they lie, and how well they are described."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -40,9 +43,7 @@ def coverage(data: Dataset, result: Result) -> Plot:
     return Plot("coverage", "Kinematic coverage", caption, figure, table)
 
 
-def chi2_and_pulls(result: Result) -> Plot:
-    both = {"QCD": result.points_fit, "networks": result.networks}
-    fits = {name: fit for name, fit in both.items() if fit}
+def chi2_and_pulls(fits: Mapping[str, Mapping[str, Any]]) -> Plot:
     sets = pd.concat({name: pd.DataFrame(fit["sets"]) for name, fit in fits.items()}, names=["fit"])
     pulls = pd.DataFrame({name: fit["source_pulls"] for name, fit in fits.items()}, dtype=float)
     shown = pulls.loc[pulls.iloc[:, 0].abs().nlargest(_MOST_SOURCES).index]
@@ -56,7 +57,9 @@ def chi2_and_pulls(result: Result) -> Plot:
     for k, name in enumerate(fits):
         own, offset = sets.loc[name], 0.35 * (k - (len(fits) - 1) / 2)
         rows = np.arange(len(own)) + offset
-        left.barh(rows, own["chi2"] / own["points"], color=colour(k), height=0.35, label=name)
+        left.barh(
+            rows, own["chi2"] / own["points"], color=colour(k), height=0.35, label=literal(name)
+        )
         right.plot(shown[name], range(len(shown)), marker(k), ms=4, c=colour(k))
     left.set_yticks(range(len(labels)), labels)
     left.axvline(1, c="k", lw=0.8)

@@ -11,10 +11,13 @@ import yaml
 
 from fitter.base.errors import InputError
 from fitter.fit import summary
-from fitter.fit.result import Result, quantities
+from fitter.fit.result import ERROR_PARTS, Result, quantities
+from fitter.lhapdf.fitted import FittedPartons
 from fitter.model.partons.base import Partons
 from fitter.networks.moments import Moments
+from fitter.report.citations import bibtex, citations
 from fitter.report.figures import csv_text
+from fitter.report.latex import result_table
 from fitter.store.files import write_text
 
 _MARKER = ".truncmom-export"
@@ -55,11 +58,10 @@ def _moment_blocks(partons: Partons, reported: Moments, fitted: Moments) -> list
 
 def _result_block(partons: Partons, result: Result) -> _Block:
     """Its total error leads. In HEPData, the parts of that stand in for the fit's own error."""
-    parts = ("experimental", "shape", "theory", "method")
     table = pd.DataFrame(
         {"quantity": name}
         | {key: entry.get(key) for key in ("x0", "q2", "value", "total_error", "error")}
-        | {part: (entry["error_parts"] or {}).get(part) for part in parts}
+        | {part: (entry["error_parts"] or {}).get(part) for part in ERROR_PARTS}
         | {"verdicts": summary.verdicts(result), "warnings": " ".join(result.warnings)}
         for name, entry in quantities(result).items()
     )
@@ -72,8 +74,39 @@ def _result_block(partons: Partons, result: Result) -> _Block:
     )
     covariance = np.array(result.details["covariance"])
     return _Block(
-        "result", description, table, covariance, {p: p for p in parts} if result.total else errors
+        "result",
+        description,
+        table,
+        covariance,
+        {p: p for p in ERROR_PARTS} if result.total else errors,
     )
+
+
+def _set_names(result: Result) -> list[str]:
+    return [entry["name"] for entry in (result.networks or result.points_fit or {})["sets"]]
+
+
+def set_description(partons: Partons, result: Result, members: FittedPartons) -> str:
+    """For an LHAPDF set: what it assumes, and which errors its members have."""
+    theory, (x_min, low, high) = partons.theory, members.measured
+    kind = "Polarised partons" if theory.polarised else "Partons"
+    fitted = "Member 1 also moves alpha_s." * (not result.alpha_s_mz["fixed"])
+    sentences = [
+        f"{kind} from the truncmom {result.method} fit of {', '.join(_set_names(result))}, at "
+        f"{summary.order_name(theory.order)} in the {theory.scheme.upper()} scheme: "
+        f"{summary.verdicts(result)}.",
+        f"They cover only x > {x_min:.3g} and Q2 from {low:.4g} to {high:.4g} GeV2, and the data "
+        "fill only a part of that.",
+        "The members give the fit's own error at one standard deviation, with any scale factor.",
+        "That is not the total error. It is taken as symmetric, so a member can cross a bound.",
+        fitted,
+        "The data fix sums of quarks and antiquarks; their split, and the strange quark, are "
+        "largely assumed.",
+        "No sum rule is imposed." * (not partons.fit.momentum_sum),
+        *result.assumptions,
+        *result.warnings,
+    ]
+    return " ".join(" ".join(sentences).split())
 
 
 def write_export(
@@ -87,7 +120,9 @@ def write_export(
         _result_block(partons, result),
         *(_moment_blocks(partons, *moments) if moments else []),
     ]
-    sets = ", ".join(e["name"] for e in (result.networks or result.points_fit or {})["sets"])
+    sets = ", ".join(_set_names(result))
+    write_text(folder / "result.tex", result_table(result, partons.theory.polarised))
+    write_text(folder / "references.bib", bibtex(citations(partons.theory, _set_names(result))))
     remarks = [f"{kind}: {text}" for kind, text in summary.remarks(result)]
     comment = [f"Truncated moments by truncmom, from {sets}: {summary.verdicts(result)}.", *remarks]
     write_text(folder / "README.txt", f"{comment[0]}\n\n{result}\n")

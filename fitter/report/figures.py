@@ -14,12 +14,15 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator
 
+from fitter.report.names import readable
 from fitter.store.files import write_bytes, write_text
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 _MARKERS = "os^vD"
 _DPI = 130
+# Journals refuse Matplotlib's default fonts, which are of Type 3.
+_SAVING = {"pdf.fonttype": 42, "figure.autolayout": False, "figure.constrained_layout.use": False}
 ALPHA_S = r"$\alpha_s(M_Z)$"
 Q2 = r"$Q^2$ (GeV$^2$)"
 
@@ -35,8 +38,15 @@ class Plot:
     numbers: pd.DataFrame
 
 
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows it without pyplot."""
+        self.savefig(png := io.BytesIO(), format="png", dpi=_DPI)
+        return png.getvalue()
+
+
 def canvas(columns: int = 1, height: float = 4.0, width: float = 0.0) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(width or 4.0 * columns + 1.5, height))
+    figure = _Figure(figsize=(width or 4.0 * columns + 1.5, height))
     FigureCanvasAgg(figure)  # without one, each text that is measured makes a renderer of its own
     # The PDF reuses the PNG's layout, and its text can be a little wider.
     figure.set_layout_engine("constrained", w_pad=0.12)
@@ -76,7 +86,8 @@ def legend_beside(figure: Figure, axes: Axes) -> None:
 
 
 def literal(text: str) -> str:
-    """A user's label, safe from Matplotlib's mathematics and from its hidden legend entries."""
+    """A readable label, safe from Matplotlib's mathematics and from its hidden legend entries."""
+    text = readable(text)
     short = text if len(text) <= 44 else f"{text[:20]}...{text[-21:]}"
     return (" " + short if short.startswith("_") else short).replace("$", r"\$")
 
@@ -105,7 +116,7 @@ def csv_text(table: pd.DataFrame) -> str:
     return safe.to_csv(index=False, lineterminator="\n")
 
 
-def _plain_log_ticks(figure: Figure) -> None:
+def with_plain_log_ticks(figure: Figure) -> Figure:
     """Ticks such as 0.05 and 20, which neither collide nor need the slow mathematics parser."""
     for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
         if axis.get_scale() == "log":
@@ -113,17 +124,18 @@ def _plain_log_ticks(figure: Figure) -> None:
             axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
             axis.set_major_formatter("{x:g}")
             axis.set_minor_locator(NullLocator())
+    return figure
 
 
 def save_figure(plot: Plot, folder: Path, with_png: bool = False) -> str:
     """Write the PDF and the CSV, and return the figure as a data URI."""
-    _plain_log_ticks(plot.figure)
+    with_plain_log_ticks(plot.figure)
     pdf, png = io.BytesIO(), io.BytesIO()
     # While a figure has a layout engine, every saving draws it twice and lays it out anew.
     plot.figure.set_dpi(_DPI)
     if engine := plot.figure.get_layout_engine():
         engine.execute(plot.figure)
-    with rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
+    with rc_context(_SAVING):  # type: ignore[arg-type]
         plot.figure.set_layout_engine(None)  # which would otherwise mean the user's default
         plot.figure.savefig(png, format="png", dpi=_DPI, pil_kwargs={"compress_level": 3})
         plot.figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})

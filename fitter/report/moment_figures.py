@@ -10,7 +10,7 @@ from fitter.report.figures import Q2, Plot, canvas, colour, legend_above, litera
 _PULL_RANGE = 4.0
 
 
-def moments(result: Result, evolution: list[dict[str, Any]]) -> Plot:
+def moments(result: Result, evolution: list[dict[str, Any]], drawn_fit: str) -> Plot:
     """`evolution` has moments over ranges of x that stay the same from scale to scale."""
     pulls = pd.DataFrame(
         {key: window[key] for key in ("channel", "q2", "x0", "x1")}
@@ -46,13 +46,14 @@ def moments(result: Result, evolution: list[dict[str, Any]]) -> Plot:
             )  # fmt: skip
         column[0].set_ylabel("integral, relative to its lowest scale")
         if len(ranges):
+            column[0].plot([], [], "k", lw=1, label=drawn_fit)
             column[0].legend(fontsize=7, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     figure.colorbar(dots, ax=list(panels[-1]), label="pull", extend="both")
     caption = "The pull of each fitted moment against what all the others predict for it."
     if evolution:
         caption = (
             "Above: the networks' integrals over fixed ranges of x (points, whose errors are "
-            "strongly correlated) and the points fit (lines), so that the slope is evolution. "
+            f"strongly correlated) and {drawn_fit} (lines), so that the slope is evolution. "
             f"Below: {caption}"
         )
     return Plot(
@@ -97,7 +98,7 @@ def gluon(
             axes.set_xlabel(labels[against] if n == orders[-1] else "")
     legend_above(figure, panels[0, 0])
     caption = (
-        "The MSbar integrals of x^(n-1) g from x0 to 1, from the one fit and over the measured "
+        "The MSbar integrals of xⁿ⁻¹ g from x₀ to 1, from the one fit and over the measured "
         "range. All bands are one standard deviation; ours has the errors that are in the fit."
     )
     caption += " The bar is the total error." if result.total else " That is not the total error."
@@ -126,7 +127,7 @@ def higher_twist(result: Result) -> Plot:
     axes.set(xlabel="$x$", ylabel="$H(x)$ (GeV$^2$)")
     legend_above(figure, axes)
     caption = (
-        "F is its leading twist times 1 + H / ((1-x) Q2). Knots are drawn where the data fix them "
+        "F is its leading twist times 1 + H / ((1-x) Q²). Knots are drawn where the data fix them "
         "better than their prior; their errors are correlated."
     )
     return Plot("higher_twist", "Higher twist", caption, figure, table)

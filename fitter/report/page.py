@@ -1,5 +1,6 @@
 """report.html: one self-contained page, with each figure also saved as PDF and CSV."""
 
+import re
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -9,23 +10,27 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+from markupsafe import Markup, escape
+from matplotlib.figure import Figure
 
 from fitter.base.parallel import in_order, one_thread
 from fitter.card.file import card_text
 from fitter.datasets.binning import panels
-from fitter.datasets.catalogue import catalogue_name, entries
 from fitter.fit import summary
 from fitter.report import (
     comparison_figures,
     data_figures,
     fit_figures,
     moment_figures,
+    parton_figures,
     study_figures,
     study_tables,
     tables,
 )
-from fitter.report.figures import Plot, csv_text, save_figure, stamped
+from fitter.report.citations import citations
+from fitter.report.figures import Plot, csv_text, save_figure, stamped, with_plain_log_ticks
 from fitter.report.finished import FinishedRun
+from fitter.report.names import readable
 from fitter.report.scaling_figures import scaling_violations
 from fitter.report.spin_figures import g1_against_x
 from fitter.store.files import write_text
@@ -37,6 +42,9 @@ def _result_plots(run: FinishedRun) -> Iterator[Drawing]:
     result = run.result
     if run.curves and run.curves["gluon"]:
         yield partial(moment_figures.gluon, result, run.curves["gluon"], run.pdf_sets)
+    if run.curves and run.curves.get("partons"):
+        given = run.curves["partons"], run.pdf_partons, run.card.theory.polarised
+        yield partial(parton_figures.partons, *given)
     if not result.alpha_s_mz["fixed"]:
         yield partial(comparison_figures.among_published, result)
     if "gluon_assumptions" in result.details:
@@ -48,15 +56,17 @@ def _result_plots(run: FinishedRun) -> Iterator[Drawing]:
 def _data_plots(run: FinishedRun) -> Iterator[Drawing]:
     yield partial(data_figures.coverage, run.dataset, run.result)
     if run.partons.observable == "g1" and run.curves:
-        yield partial(g1_against_x, run.dataset, run.curves["points"])
+        yield partial(g1_against_x, run.dataset, run.curves["points"], run.drawn_fit)
     yield from (partial(scaling_violations, run, panel) for panel in panels(run.dataset))
-    yield partial(data_figures.chi2_and_pulls, run.result)
+    fits = {"QCD, points fit": run.result.points_fit, "networks": run.result.networks}
+    yield partial(data_figures.chi2_and_pulls, {name: fit for name, fit in fits.items() if fit})
 
 
 def _fit_plots(run: FinishedRun) -> Iterator[Drawing]:
     result = run.result
     if result.method == "moments":
-        yield partial(moment_figures.moments, result, run.curves["evolution"] if run.curves else [])
+        evolution = run.curves["evolution"] if run.curves else []
+        yield partial(moment_figures.moments, result, evolution, run.drawn_fit)
     if not result.alpha_s_mz["fixed"]:
         yield partial(fit_figures.profile, result)
         if result.gluon_moments:
@@ -73,15 +83,8 @@ def _study_plots(study: dict[str, Any]) -> Iterator[Drawing]:
         yield partial(study_figures.pulling, study["chi2_by_experiment"])
 
 
-def _citations(run: FinishedRun) -> list[tuple[str, str]]:
-    return [
-        (name, entries().get(catalogue_name(name), {}).get("citation", "your own source"))
-        for name in run.dataset.set_names
-    ]
-
-
-def _pictures(run: FinishedRun, folder: Path, cores: int | None) -> dict[str, list[dict[str, Any]]]:
-    """Draw and save the figures. Only their pictures are kept, by section of the page."""
+def _drawings(run: FinishedRun) -> list[tuple[str, Drawing]]:
+    """Each with its section of the page."""
     sections = {"data": _data_plots(run), "result": _result_plots(run), "fit": _fit_plots(run)}
     if "variations" in (run.result.total or {}):
         sections["total"] = iter([partial(study_figures.total_error, run.result)])
@@ -90,11 +93,33 @@ def _pictures(run: FinishedRun, folder: Path, cores: int | None) -> dict[str, li
     drawings = [(section, draw) for section, found in sections.items() for draw in found]
     if run.closure_test and run.closure_test["statistics"]:
         drawings.append(("closure", partial(study_figures.closure_test_pulls, run.closure_test)))
+    return drawings
+
+
+def _drawn(run: FinishedRun, section: str, draw: Drawing) -> Plot:
+    if section in ("result", "total", "fit") or run.result.blinded:
+        return stamped(draw(), summary.verdicts(run.result), len(run.result.warnings))
+    return draw()
+
+
+def live_figures(run: FinishedRun) -> dict[str, Figure]:
+    with one_thread():
+        plots = [_drawn(run, *drawing) for drawing in _drawings(run)]
+    return {plot.name: with_plain_log_ticks(plot.figure) for plot in plots}
+
+
+def _typeset(text: str) -> Markup:
+    """Escaped, with commands as code and a proper plus-minus sign."""
+    safe = str(escape(text)).replace("+-", "±")
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", safe))
+
+
+def _pictures(run: FinishedRun, folder: Path, cores: int | None) -> dict[str, list[dict[str, Any]]]:
+    """Draw and save the figures. Only their pictures are kept, by section of the page."""
+    drawings = _drawings(run)
 
     def shown(task: tuple[str, Drawing]) -> dict[str, Any]:
-        section, plot = task[0], task[1]()
-        if section in ("result", "total", "fit") or run.result.blinded:
-            plot = stamped(plot, summary.verdicts(run.result), len(run.result.warnings))
+        plot = _drawn(run, *task)
         picture = {"width": plot.figure.get_figwidth(), "uri": save_figure(plot, folder)}
         return {"name": plot.name, "title": plot.title, "caption": plot.caption} | picture
 
@@ -126,7 +151,7 @@ def write_page(run: FinishedRun, folder: Path, cores: int | None) -> Path:
             "breakdown": tables.breakdown_tables(result.chi2_breakdown),
             "nuisances": tables.nuisance_tables(result.nuisances),
             "parts": tables.part_tables(result.parts),
-            "citations": _citations(run),
+            "citations": citations(run.card.theory, run.dataset.set_names),
             "card": run.card,
             "card_text": card_text(run.card)[:20_000],
             "versions": run.versions,
@@ -145,6 +170,7 @@ def write_page(run: FinishedRun, folder: Path, cores: int | None) -> Path:
                 "plots": pictures["closure"],
             }
         environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+        environment.filters |= {"typeset": _typeset, "readable": readable}
         template = environment.from_string(
             (files("fitter.report") / "report.html").read_text("utf-8")
         )

@@ -12,7 +12,7 @@ from fitter.report.figures import Q2, Plot, canvas, colour, legend_above, litera
 from fitter.report.finished import FinishedRun
 
 _FACTOR = 1.6  # between neighbouring bins, where F2 is drawn in logarithms
-_OFFSETS = {"g1": 0.6, "d/p": 0.2, "over theory": 0.25}
+_OFFSETS = {"g1": 0.6, "d/p": 0.2, "over theory": 0.4}
 _LARGEST_ERROR = 0.13  # relative; such a bar would cross the neighbouring bins
 _ALONG_Q2 = 10
 
@@ -60,13 +60,19 @@ def _lines(run: FinishedRun, panel: Panel, points: pd.DataFrame) -> pd.DataFrame
 
 
 def _draw(
-    axes: Axes, run: FinishedRun, points: pd.DataFrame, lines: pd.DataFrame, step: float | None
+    axes: Axes,
+    run: FinishedRun,
+    points: pd.DataFrame,
+    lines: pd.DataFrame,
+    step: float | None,
+    reach: float = np.inf,
 ) -> None:
-    """Bins are `step` apart, or else a factor apart."""
-    centres = np.unique(points["x"])
+    """Bins are `step` apart, or else a factor apart. A ratio ends within `reach` of one."""
+    centres = np.unique(lines["x"])
 
     def placed(table: pd.DataFrame, values: Any) -> np.ndarray:
         k = len(centres) - 1 - np.searchsorted(centres, table["x"])
+        values = np.clip(values, 1 - reach, 1 + reach)
         return np.asarray(values + step * k if step else values * _FACTOR**k)
 
     bins = [line for _, line in lines.groupby("x")]
@@ -79,7 +85,7 @@ def _draw(
         axes.add_collection(PolyCollection(outlines, color="0.75", lw=0, label="networks"))
     middles = [np.column_stack([b["q2"], placed(b, b.get("qcd", b.get("value")))]) for b in bins]
     if "qcd" in lines:
-        axes.add_collection(LineCollection(middles, color="k", lw=0.7, label="QCD"))
+        axes.add_collection(LineCollection(middles, color="k", lw=0.7, label=run.drawn_fit))
     for centre, middle in zip(centres, middles, strict=True):
         axes.annotate(f" {centre:.3g}", middle[-1], fontsize=7, va="center")
     for index, name in enumerate(run.dataset.set_names):
@@ -93,10 +99,14 @@ def _draw(
                 at = part["q2"], placed(part, part["value"])
                 axes.plot(*at, marker(index), alpha=alpha, **style)  # type: ignore[arg-type]
                 style.pop("label", None)
-    heights = np.concatenate([middle[:, 1] for middle in middles])
+    shown = [middle[:, 1] for middle in middles]
+    for table in (lines, points[points["error"] > 0]) if "value" in lines else ():
+        shown += [placed(table, table["value"] + sign * table["error"]) for sign in (-1, 1)]
+    heights = np.concatenate(shown)
+    heights = heights if step else heights[heights > 0]
     low, high = heights.min(), heights.max()
     axes.set(xscale="log", yscale="linear" if step else "log", xlabel=Q2)
-    axes.set_ylim((low - step, high + step) if step else (max(low, 1e-4) / _FACTOR, high * _FACTOR))
+    axes.set_ylim((low - step / 2, high + step / 2) if step else (max(low, 1e-4) / 1.3, high * 1.3))
     span = points["q2"].max() / points["q2"].min()
     axes.set_xlim(points["q2"].min() / 1.3, points["q2"].max() * 1.2 * span**0.14)
 
@@ -122,8 +132,9 @@ def scaling_violations(run: FinishedRun, panel: Panel) -> Plot:
     _draw(axes[0], run, clear, lines, step)
     axes[0].set_ylabel(name + (f" $+\\ {step}\\,k$" if step else f" $\\times\\ {_FACTOR}^k$"))
     if has_ratio:
-        step = _OFFSETS["over theory"]
-        _draw(axes[1], run, _over_theory(clear), _over_theory(lines), step)
+        ratios, step = _over_theory(clear), _OFFSETS["over theory"]
+        ratios = ratios[(ratios["value"] - 1).abs() < step / 2]
+        _draw(axes[1], run, ratios, _over_theory(lines), step, reach=step / 2)
         axes[1].set_ylabel(f"data / QCD $+\\ {step}\\,k$")
     legend_above(figure, axes[0])
     sentences = {
@@ -132,8 +143,9 @@ def scaling_violations(run: FinishedRun, panel: Panel) -> Plot:
         "x of their bin.": True,
         "Cross sections are shown as photon-exchange F2.": panel.at_collider,
         f"Points with errors over {_LARGEST_ERROR:.0%} are pale, without bars.": not is_clear.all(),
+        "The ratio shows nothing beyond halfway to the next row.": has_ratio,
         "Bands are one standard deviation of the networks.": "value" in lines,
-        "Lines are the points fit, with target mass and higher twist if fitted.": run.curves,
+        "Lines have the target mass and the higher twist, if those are fitted.": run.curves,
     }
     caption = " ".join(sentence for sentence, applies in sentences.items() if applies)
     title = f"Scaling violations: {panel.name.replace('_', ' ')}"

@@ -9,8 +9,8 @@ from fitter.datasets.dataset import Dataset
 from fitter.report.figures import Plot, canvas, colour, literal, marker
 
 
-def g1_against_x(data: Dataset, fitted: dict[str, Any]) -> Plot:
-    """`fitted` has the points fit's `theory` and `pull` for each point."""
+def g1_against_x(data: Dataset, fitted: dict[str, Any], drawn_fit: str) -> Plot:
+    """`fitted` has the drawn fit's `theory` and `pull` for each point."""
     theory, pull = (np.array(fitted[key]) for key in ("theory", "pull"))
     to_x_g1 = 1 / (2 * data.factor)
     table = pd.DataFrame({"series": data.origin, "target": data.target, "x": data.x, "q2": data.q2})
@@ -35,6 +35,6 @@ def g1_against_x(data: Dataset, fitted: dict[str, Any]) -> Plot:
         below.set(xlabel="$x$", ylabel="pull")
     caption = (
         "Points have uncorrelated errors, and are moved by the fitted systematic shifts. Each line "
-        "is the points fit at one experiment's own scales."
+        f"is {drawn_fit}, at one experiment's own scales."
     )
     return Plot("g1", "The spin structure function", caption, figure, table)

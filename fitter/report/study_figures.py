@@ -6,7 +6,16 @@ import numpy as np
 import pandas as pd
 
 from fitter.fit.result import Result, quantities
-from fitter.report.figures import ALPHA_S, Plot, axis_name, canvas, colour, legend_beside, literal
+from fitter.report.figures import (
+    ALPHA_S,
+    Plot,
+    axis_name,
+    canvas,
+    colour,
+    legend_above,
+    legend_beside,
+    literal,
+)
 from fitter.report.study_tables import main_rows
 
 
@@ -59,49 +68,37 @@ def variation_table(study: dict[str, Any]) -> pd.DataFrame:
 
 def forest(study: dict[str, Any]) -> Plot:
     rows, shown = main_rows(study), list(study["headline"])[:2]
-    figure, panels = canvas(len(shown), height=0.19 * len(rows) + 1.2, width=3.2 * len(shown) + 3.5)
+    figure, panels = canvas(len(shown), height=0.19 * len(rows) + 1.6, width=3.2 * len(shown) + 3.5)
+    labels = [
+        literal(row["name"]) + f" ({row['status']})" * (row["status"] != "ok") for row in rows
+    ]
     for axes, name in zip(panels, shown, strict=True):
-        centre, error = study["headline"][name]["value"], study["headline"][name]["exp"]
-        axes.axvspan(centre - error, centre + error, color="0.9")
-        axes.axvline(centre, c="k", lw=0.8)
-        axes.locator_params(axis="x", nbins=4)
-        reach = max(
-            [
-                3 * error,
-                *(min(1.2 * abs(row["shifts"].get(name, 0)), 8 * error) + error for row in rows),
-            ]
-        )
-        for position, row in enumerate(rows):
+        error = study["headline"][name]["exp"]
+        shifts = np.array([row["shifts"].get(name, np.nan) for row in rows])
+        chance = np.array([row.get("scatter", {}).get(name, 0.0) for row in rows])
+        reach = min(1.1 * np.nanmax([2 * error, *np.abs(shifts), *chance]), 9 * error)
+        chance = np.minimum(chance, 0.97 * reach)
+        axes.barh(range(len(rows)), 2 * chance, 0.75, -chance, color="0.85", label="chance alone")
+        axes.axvline(0, c="k", lw=0.8)
+        axes.vlines([-error, error], -1, len(rows), "0.4", ":", lw=0.9, label="experimental error")
+        for position, (row, shift) in enumerate(zip(rows, shifts, strict=True)):
             shade = colour(study["groups"].index(row["group"]))
-            if fit := row["values"].get(name):
-                face = shade if row["counted"] and row["status"] == "ok" else "white"
-                shift = row["shifts"][name]
-                marker = "o" if abs(shift) < reach else "<>"[shift > 0]
-                at = centre + np.clip(shift, -0.98 * reach, 0.98 * reach)
-                axes.errorbar(
-                    at,
-                    position,
-                    xerr=row.get("scatter", {}).get(name, fit["error"]) * (marker == "o"),
-                    fmt=marker,
-                    ms=4,
-                    lw=0.8,
-                    c=shade,
-                    mfc=face,
-                )
-        labels = [
-            literal(row["name"]) + ("" if row["status"] == "ok" else f" ({row['status']})")
-            for row in rows
-        ]
+            face = shade if row["counted"] and row["status"] == "ok" else "white"
+            mark = "o" if not abs(shift) > 0.97 * reach else "<>"[int(shift > 0)]
+            at = np.clip(shift, -0.97 * reach, 0.97 * reach)
+            axes.plot(at, position, mark, ms=4.5, c=shade, mfc=face)
         axes.set_yticks(
             range(len(rows)), labels if axes is panels[0] else [""] * len(rows), fontsize=8
         )
-        axes.set(
-            xlabel=axis_name(name), ylim=(len(rows), -1), xlim=(centre - reach, centre + reach)
-        )
+        axes.set(xlabel=f"shift of {axis_name(name)}", ylim=(len(rows), -1), xlim=(-reach, reach))
+        axes.locator_params(axis="x", nbins=4)
+    for group in dict.fromkeys(row["group"] for row in rows):
+        panels[0].plot([], [], "o", ms=4, c=colour(study["groups"].index(group)), label=group)
+    panels[0].plot([], [], "o", ms=4, c="k", mfc="white", label="not counted")
+    legend_above(figure, panels[0])
     caption = (
-        "Each variation's shift, with the scatter expected by chance alone (in older studies, its "
-        "own error), coloured by group. The band is the run's experimental error. "
-        "Open points do not enter the study's errors."
+        "Each variation's shift from the quoted fit. Grey is one standard deviation of the shift "
+        "that noise alone would give. A triangle lies beyond the axis."
     )
     return Plot("study", "Variations", caption, figure, variation_table(study))
 
@@ -118,7 +115,7 @@ def total_error(result: Result) -> Plot:
             *result.total["knobs"][name].items(),
         )
         for source, size in sizes.items()
-    )
+    ).replace({"source": {"scales": "number of windows"}})
     figure, panels = canvas(
         len(shown), height=0.2 * len(table) / len(shown) + 1.2, width=3 * len(shown) + 2
     )

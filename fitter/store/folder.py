@@ -50,6 +50,7 @@ _OUTPUTS = (
     "moments.safetensors",
     "exported.safetensors",
     "influence.safetensors",
+    "partons.safetensors",
     "curves.json",
     "study.json",
     "study.csv",
@@ -64,6 +65,7 @@ class RunFolder:
         self.moments = self.path / "moments.safetensors"
         self.total = self.path / "total"
         self.exported = self.path / "exported.safetensors"
+        self.partons = self.path / "partons.safetensors"
         self.influence = self.path / "influence.safetensors"
         self._manifest = self.path / "run.json"
         self._card = self.path / "card.toml"

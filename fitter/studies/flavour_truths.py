@@ -13,13 +13,11 @@ from scipy.special import beta
 from torch import Tensor
 
 from fitter.base.errors import InputError
-from fitter.card.theory import theory_of
 from fitter.datasets.dataset import Dataset
+from fitter.lhapdf.sets import PdfSet, is_pdf_set
 from fitter.model.base import Shapes
-from fitter.model.flavour_model import BELOW_CHARM
-from fitter.model.given_partons import GivenPartons
+from fitter.model.given_partons import GivenPartons, input_of
 from fitter.model.partons.base import Partons
-from fitter.model.pdf_sets import PdfSet, is_pdf_set
 from fitter.model.point_view import PointView
 from fitter.model.prediction import Prediction
 from fitter.studies.truth import Truth
@@ -107,20 +105,11 @@ def flavours_of(truth: FlavourTruth) -> Shapes:
     }
 
 
-def _from_pdf_set(pdf_set: PdfSet, partons: Partons) -> tuple[Shapes, float]:
-    """Its central member at one low scale, to be evolved in the card's theory."""
-    pdf_set.check_for(partons.predictable.polarised)
-    q2 = max((partons.theory.m_charm - BELOW_CHARM) ** 2, pdf_set.central.q2_range[0])
-    quarks = "udscb"[: theory_of(partons.theory).active_flavours(q2)]
-    shapes = pdf_set.shapes(["gluon", *quarks, *(f"{quark}bar" for quark in quarks)], q2)
-    return {"g": shapes.pop("gluon"), **shapes}, q2
-
-
 def flavour_truth(name: str, alpha_s: float, dataset: Dataset, partons: Partons) -> Truth:
     """Evolve the partons in the card's theory. A built-in twist enters if the card fits one."""
     twist = np.zeros(len(dataset))
     if is_pdf_set(Path(name)):
-        shapes, q2_from = _from_pdf_set(PdfSet(Path(name)), partons)
+        shapes, q2_from = input_of(PdfSet(Path(name)), partons)
     elif name in TRUTHS:
         shapes, q2_from = flavours_of(TRUTHS[name]), BELOW_CHARM_Q2
         twist = partons.theory.higher_twist * TRUTHS[name].twist(dataset.x)

@@ -8,8 +8,8 @@ from evolution import EvolutionError, evolve_moments, structure_functions
 from fitter.base.errors import InputError
 from fitter.card.theory import theory_of
 from fitter.datasets.dataset import Dataset
+from fitter.lhapdf.sets import PdfSet, is_pdf_set
 from fitter.model.partons.base import Partons
-from fitter.model.pdf_sets import PdfSet, is_pdf_set
 from fitter.networks.measurement import Measurement
 from fitter.studies.partons import Shapes, formula, read_parton_table
 from fitter.studies.truth import Truth

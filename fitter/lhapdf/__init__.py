@@ -1,0 +1,1 @@
+"""Parton distributions in the LHAPDF format (Buckley et al., arXiv:1412.7420)."""
