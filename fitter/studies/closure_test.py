@@ -11,6 +11,7 @@ import torch
 
 from fitter.analysis import check_analysis, record
 from fitter.base.caching import roomy_caches
+from fitter.base.display import Record
 from fitter.base.errors import InputError
 from fitter.base.parallel import Progress, Workers, no_progress, one_thread
 from fitter.base.stages import announce
@@ -21,7 +22,7 @@ from fitter.card.theory import DEFAULT_ALPHA_S, fixed_alpha_s
 from fitter.datasets.dataset import Dataset
 from fitter.datasets.replicas import Purpose, stream
 from fitter.fit.result import quantities
-from fitter.model.pdf_sets import is_pdf_set
+from fitter.lhapdf.sets import is_pdf_set
 from fitter.recipe import OwnParts, Recipe
 from fitter.report.figures import save_figure
 from fitter.report.study_figures import closure_test_pulls
@@ -39,6 +40,19 @@ _ALPHA_S_STEP = 0.007
 _MOST_EXPERIMENTS = 10_000
 
 
+class ClosureTest(Record):
+    def rows(self) -> list[dict[str, Any]]:
+        """Each fit's miss of each known quantity."""
+        return [
+            {"kind": kind, "truth": entry["label"], "status": entry["status"], "quantity": name}
+            | {"true": true, "value": fit["value"], "error": fit["error"]}
+            for kind in ("noise_free", "experiments")
+            for entry in self[kind]
+            for name, true in entry["true"].items()
+            if (fit := entry["values"].get(name))
+        ]
+
+
 def closure_test(
     card: CardLike,
     out: PathLike,
@@ -51,7 +65,7 @@ def closure_test(
     parts: Parts | None = None,
     workers: Workers | None = None,
     progress: Progress = no_progress,
-) -> dict[str, Any]:
+) -> ClosureTest:
     """Analyse each truth once without noise, then `experiments` noisy sets spread over them.
 
     `truth` names built-in shapes ("standard", "hard", "soft", and for the world analysis "bump";
@@ -137,7 +151,7 @@ def closure_test(
         folder.write("closure.json", content)
         if content["statistics"]:
             save_figure(closure_test_pulls(content), folder.path / "figures")
-    return content
+    return ClosureTest(content)
 
 
 @dataclass(frozen=True, eq=False)

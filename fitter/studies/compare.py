@@ -8,26 +8,29 @@ import pandas as pd
 
 from fitter.base.errors import InputError
 from fitter.card.card import Card
+from fitter.fit.result import Result
 from fitter.fit.summary import verdicts
-from fitter.recipe import Recipe
 from fitter.runs import load_result
 from fitter.store.folder import PathLike, RunFolder
 
 
-def compare(runs: Sequence[PathLike], out: PathLike | None = None) -> pd.DataFrame:
-    """One row per run folder: its results, and every setting in which the runs differ.
+def compare(runs: Sequence[PathLike | Result], out: PathLike | None = None) -> pd.DataFrame:
+    """One row per run folder or `Result`: its numbers, and the settings in which folders differ.
 
     `total_error` is the one to quote, and is empty where a run has none. With `out`, the table and
     a figure are written there as comparison.csv, .pdf and .png.
 
     >>> table = fitter.compare(["runs/mine", "runs/other"])
     """
-    if isinstance(runs, str | Path) or len(runs) < 2:
-        raise InputError("compare: needs at least two run folders; add another.")
-    results = [_results(run) for run in runs]
-    cards = [RunFolder(run).card() for run in runs]
-    keys = dict.fromkeys(key for card in cards for key in card.differences(cards[0]))
-    settings = [{key: _setting(card, key) for key in ("preset", *keys)} for card in cards]
+    if isinstance(runs, str | Path | Result) or len(runs) < 2:
+        raise InputError("compare: needs at least two run folders or results; add another.")
+    results = [_results(run, position) for position, run in enumerate(runs, 1)]
+    cards = [None if isinstance(run, Result) else RunFolder(run).card() for run in runs]
+    known = [card for card in cards if card]
+    keys = dict.fromkeys(key for card in known for key in card.differences(known[0]))
+    settings = [
+        {key: _setting(card, key) for key in ("preset", *keys)} if card else {} for card in cards
+    ]
     table = pd.concat([pd.DataFrame(results), pd.DataFrame(settings)], axis=1)
     if out is not None:
         from fitter.report.comparison_figures import runs_side_by_side
@@ -37,10 +40,14 @@ def compare(runs: Sequence[PathLike], out: PathLike | None = None) -> pd.DataFra
     return table
 
 
-def _results(run: PathLike) -> dict[str, Any]:
-    result = load_result(run)
-    alpha_s, of_g1 = result.alpha_s_mz, Recipe(RunFolder(run).card()).partons.observable == "g1"
-    row = {"run": str(run), "alpha_s_mz": alpha_s["value"], "total_error": alpha_s["total_error"]}
+def _results(run: PathLike | Result, position: int) -> dict[str, Any]:
+    if isinstance(run, Result):
+        result, label = run, f"result {position}"
+        of_g1 = run.details.get("polarised", run.bjorken_integral is not None)
+    else:
+        result, label, of_g1 = load_result(run), str(run), RunFolder(run).card().theory.polarised
+    alpha_s = result.alpha_s_mz
+    row = {"run": label, "alpha_s_mz": alpha_s["value"], "total_error": alpha_s["total_error"]}
     row |= {key: alpha_s[key] for key in ("error", "experimental_error")}
     for entry in (entry for entry in result.gluon_moments if entry["scheme"] == "msbar"):
         # Runs may truncate differently, so the name holds all that defines a moment.

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fitter.base.display import Rows
 from fitter.base.errors import InputError
-from fitter.model.pdf_sets import PdfSet
+from fitter.lhapdf.sets import PdfSet
 from fitter.store.folder import PathLike
 
 
@@ -19,12 +19,14 @@ def pdf_moments(
     x0: ArrayLike = 0.1,
     q2: ArrayLike = 20.0,
     partons: Sequence[str] = ("gluon",),
-) -> list[dict[str, Any]]:
-    """The integrals of x^(n-1) f(x, Q2) from `x0` to 1, for an LHAPDF set's folder or tar file.
+) -> Rows:
+    """The integrals of x^(n-1) f(x, Q2) from `x0` to 1, for an LHAPDF set.
 
-    Each entry has `parton`, `n`, `x0`, `q2`, `value` and `error`. That error is of the set's own
-    type, and at its own `confidence_level` in percent; `one_sigma_error` is scaled to 68%.
-    `partons` are "gluon", "singlet", "nonsinglet", or flavours such as "u" and "sbar".
+    `folder` may also be a tar file, one member's file, or a name on LHAPDF_DATA_PATH. The answer
+    is a list, whose `frame()` is a pandas table. Each entry has `parton`, `n`, `x0`, `q2`, `value`
+    and `error`. That error is of the set's own type, and at its own `confidence_level` in percent;
+    `one_sigma_error` is scaled to 68%. `partons` are "gluon", "singlet", "nonsinglet", or flavours
+    such as "u" and "sbar".
 
     >>> (entry,) = fitter.pdf_moments("my_pdf", orders=[2], x0=0.1, q2=20)
     >>> entry["parton"]
@@ -39,4 +41,4 @@ def pdf_moments(
     ):
         if wrong:
             raise InputError(f"pdf: an argument is out of range; give {remedy}.")
-    return PdfSet(Path(folder)).moments(list(product(names, orders, starts, scales)))
+    return Rows(PdfSet(Path(folder)).moments(list(product(names, orders, starts, scales))))

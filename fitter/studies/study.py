@@ -7,9 +7,11 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import torch
 
 from fitter import analysis, runs
+from fitter.base.display import Record
 from fitter.base.errors import InputError, suggestion
 from fitter.base.parallel import Progress, Workers, cores_of, no_progress, one_thread
 from fitter.base.stages import announce
@@ -24,6 +26,7 @@ from fitter.fit.result import Result, faults_of, fitted_values, own_nuisances, q
 from fitter.moments.windows import Window
 from fitter.networks.ensemble import Ensemble
 from fitter.recipe import Recipe
+from fitter.report.study_tables import study_remarks
 from fitter.store.files import DamagedFileError
 from fitter.store.folder import PathLike, RunFolder
 from fitter.studies.headline import RULE, by_order, headline
@@ -69,6 +72,28 @@ class _Run:
         return Baseline(fitted.result, fitted.influence)
 
 
+class Study(Record):
+    """Its `frame()` has one row per variation. It displays only its errors."""
+
+    def frame(self) -> pd.DataFrame:
+        from fitter.report.study_figures import variation_table
+
+        return variation_table(self)
+
+    def _shown(self) -> pd.DataFrame:
+        keys = ("value", "total", "exp", "method", "theory")
+        entries = self["headline"].items()
+        table = pd.DataFrame({"quantity": n} | {key: e[key] for key in keys} for n, e in entries)
+        if totals := self["totals"]:
+            table = table.rename(columns={"total": "stricter_total"})
+            table.insert(2, "total_error", [totals[name]["total_error"] for name, _ in entries])
+        return table
+
+    def remarks(self) -> list[str]:
+        counted = f"{len(self['variations'])} variations; frame() lists them."
+        return [counted + " The data are blinded." * self["blinded"], *study_remarks(self)[1:]]
+
+
 def study(
     run: PathLike,
     *,
@@ -77,7 +102,7 @@ def study(
     parts: Parts | None = None,
     workers: Workers | None = None,
     progress: Progress = no_progress,
-) -> dict[str, Any]:
+) -> Study:
     """Vary the run in the folder `run`, update its report, and return what study.json holds.
 
     `only` picks from the groups "budget", "data", "method" and "theory". Groups that an earlier
@@ -100,7 +125,7 @@ def study(
         if not (folder.path / "study.json").exists():
             with folder.locked():
                 folder.write("study.json", content)
-        return content
+        return Study(content)
     if workers:
         workers.check()
     with folder.locked():
@@ -140,7 +165,7 @@ def study(
         if (with_total := runs.with_total_of_study(folder, result)) is not result:
             folder.write("result.json", (result := with_total).as_dict())
         runs.report_on(folder, card, result, ensemble, cores=cores_of(workers))
-    return content
+    return Study(content)
 
 
 def _content(result: Result, rows: list[dict[str, Any]], groups: list[str]) -> dict[str, Any]:
