@@ -121,7 +121,9 @@ def with_plain_log_ticks(figure: Figure) -> Figure:
     for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
         if axis.get_scale() == "log":
             low, high = axis.get_view_interval()
-            axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+            is_narrow = axis is axis.axes.xaxis and axis.axes.bbox.width < 3 * figure.dpi
+            most = 30 if is_narrow else 300
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < most * low else (1,)))
             axis.set_major_formatter("{x:g}")
             axis.set_minor_locator(NullLocator())
     return figure
