@@ -24,6 +24,7 @@ from fitter.model.point_view import PointView, Tangent
 from fitter.model.prediction import Prediction, State
 
 _MOST_STEPS = 60
+_FULL_STEPS, _LEAST_DAMPING = 6, 0.2
 _LONGEST_STEP = 0.008  # in alpha_s
 _SETTLED = 1e-4  # the fall in chi2 that a further step promises
 _FACTOR_SOURCE = "collider factor "
@@ -58,8 +59,8 @@ def _descend(
     """The state after at most so many steps, and whether it has settled."""
     model = view.model
     low, high = model.range
-    trust, last_step = 1.0, 0.0
-    for _ in range(steps):
+    trust, last_step, damping, last_fall = 1.0, 0.0, 1.0, torch.inf
+    for count in range(steps):
         problem = _problem(model, view.tangent(state), dataset, whiten)
         point, alpha_s = _as_point(state), state.alpha_s
         if not state.partons.any() or model.is_fixed:
@@ -78,9 +79,12 @@ def _descend(
             fall = (problem.jacobian(point) @ (best - point)).square().sum() / trust**2
         if not best.isfinite().all():
             raise InputError("data: no partons fit these values; check their units and errors.")
-        state = _as_state(best, model)
         if fall < _SETTLED:
-            return state, True
+            return _as_state(best, model), True
+        # Nuisances that multiply the partons can make full steps go round in circles.
+        if count >= _FULL_STEPS and fall > last_fall:
+            damping = max(0.6 * damping, _LEAST_DAMPING)
+        state, last_fall = _as_state(point.lerp(best, damping), model), fall.item()
     return state, False
 
 

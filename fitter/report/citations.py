@@ -10,7 +10,7 @@ from fitter.report.names import readable
 
 
 class Citation(NamedTuple):
-    """`works` are each "authors, reference", with an eprint, a journal or an address."""
+    """`works` are each a reference, after any authors: an eprint, a journal or an address."""
 
     subject: str
     works: tuple[str, ...]
@@ -28,19 +28,19 @@ _NNLO = (
     "van Neerven and Vogt, hep-ph/0006154",
 )
 _N3LO = (
-    "Falcioni and others, arXiv:2302.07593",
-    "Falcioni and others, arXiv:2307.04158",
-    "Falcioni and others, arXiv:2404.09701",
-    "Falcioni and others, arXiv:2410.08089",
+    "arXiv:2302.07593",
+    "arXiv:2307.04158",
+    "arXiv:2404.09701",
+    "arXiv:2410.08089",
     "arXiv:2512.10783",
     "arXiv:2604.09534",
     "Vermaseren, Vogt and Moch, hep-ph/0504242",
     "Moch, Vermaseren and Vogt, hep-ph/0411112",
     "Vogt, Moch and Vermaseren, hep-ph/0608307",
 )
-_MATCHING = ("Ablinger and others, arXiv:2510.02175", "Ablinger and others, arXiv:2512.13508")
+_MATCHING = ("Ablinger and others, arXiv:2510.02175", "arXiv:2512.13508")
 _HOPPET = ("Salam and Rojo, arXiv:0804.3755",)
-_ADANI = ("Barontini, Bonvini and Laurenti, arXiv:2401.12139",)
+_ADANI = ("arXiv:2401.12139",)
 _POLARISED = ("Mertig and van Neerven, hep-ph/9506451", "Vogelsang, hep-ph/9603366")
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy.interpolate import PchipInterpolator
 
 from fitter.fit.result import Result
 from fitter.report.figures import ALPHA_S, Plot, canvas, colour, legend_above
@@ -34,33 +35,34 @@ def _gluon_label(result: Result) -> str:
 
 def contour(result: Result) -> Plot:
     scan = pd.DataFrame(result.details["profile"])
-    alpha_s = np.linspace(scan["alpha_s"].min(), scan["alpha_s"].max(), 401)
-    chi2, gluon, error = (
-        np.interp(alpha_s, scan["alpha_s"], scan[key]) for key in ("chi2", "gluon", "gluon_error")
-    )
-    rise = (chi2 - result.details.get("lowest_chi2", result.chi2)) / result.details["errordef"]
+    lowest, errordef = result.details.get("lowest_chi2", result.chi2), result.details["errordef"]
+    rise = PchipInterpolator(scan["alpha_s"], (scan["chi2"] - lowest) / errordef)
+    fine = np.linspace(scan["alpha_s"].min(), scan["alpha_s"].max(), 20_001)
     figure, (axes,) = canvas()
     tables = []
     for level, shade in ((0.95, 0.2), (0.68, 0.5)):
-        room = -2 * np.log(1 - level) - rise
-        inside = room > 0
-        half = error[inside] * np.sqrt(room[inside])
-        edges = {
-            "alpha_s": alpha_s[inside],
-            "lower": gluon[inside] - half,
-            "upper": gluon[inside] + half,
-        }
+        limit = -2 * np.log(1 - level)
+        if not len(inside := fine[rise(fine) < limit]):
+            continue
+        # Closer together towards the ends, where the contour turns.
+        alpha_s = inside[0] + np.ptp(inside) * np.sin(np.linspace(0, np.pi / 2, 150)) ** 2
+        gluon, error = (
+            np.interp(alpha_s, scan["alpha_s"], scan[k]) for k in ("gluon", "gluon_error")
+        )
+        half = error * np.sqrt(np.maximum(limit - rise(alpha_s), 0))
+        edges = {"alpha_s": alpha_s, "lower": gluon - half, "upper": gluon + half}
         axes.fill_between(*edges.values(), color=colour(0), alpha=shade, lw=0, label=f"{level:.0%}")
         tables.append(pd.DataFrame({"level": level} | edges))
-    axes.plot(
-        result.alpha_s_mz["value"], np.interp(result.alpha_s_mz["value"], alpha_s, gluon), "k+"
-    )
+    best = result.alpha_s_mz["value"]
+    axes.plot(best, np.interp(best, scan["alpha_s"], scan["gluon"]), "k+")
     axes.set(xlabel=ALPHA_S, ylabel=_gluon_label(result))
     legend_above(figure, axes)
     caption = "Confidence regions for the pair, from the profiled chi2."
     if result.free_gluon:
         caption += " At each coupling they take it as a parabola, which is only rough near a bound."
-    return Plot("contour", "The coupling and the gluon", caption, figure, pd.concat(tables))
+    return Plot(
+        "contour", "The coupling and the gluon", caption, figure, pd.concat(tables or [scan])
+    )
 
 
 def replicas(result: Result) -> Plot:
