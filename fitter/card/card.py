@@ -166,6 +166,8 @@ def _explain(error: ValidationError) -> str:
         key = ".".join(parts)
         elsewhere = [name for name in known if name.endswith(f".{parts[-1]}")]
         remedy = f"did you mean {elsewhere[0]}?" if elsewhere else suggestion(key, known)
+        if parts[-1] == "preset":
+            remedy = "move it to the top of the card, above every section."
         return f"{repr(key)[1:-1]} is not a setting; {remedy}"
     while parts and ".".join(parts) not in known:  # drop pydantic's names for union members
         parts.pop()

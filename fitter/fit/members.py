@@ -8,7 +8,7 @@ from fitter.datasets.dataset import Dataset
 from fitter.fit.solution import Solution
 from fitter.lhapdf.fitted import FittedPartons, knots_in_x
 
-_KNOTS = 400
+_KNOTS = 200
 _ROOM = 3.0  # below the lowest x, where the evolution's grid may start
 
 

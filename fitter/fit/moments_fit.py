@@ -57,10 +57,12 @@ def set_up(
     dataset, settings = ensemble.dataset, recipe.card.moments
     prediction, view, _ = plan_fit(recipe, dataset)
     assert view is not None
-    check_replicas(len(ensemble), view.windows, settings.covariance)
+    by_curvature = settings.covariance == "gauss_newton"
+    # The curvature needs no exact number, so a few replicas that were set aside do no harm.
+    spare = by_curvature * min(len(ensemble.set_aside), len(ensemble) // 4)
+    check_replicas(len(ensemble) + spare, view.windows, settings.covariance)
     points = fit_points(prediction, dataset, is_scaled=True, alpha_s=alpha_s)
 
-    by_curvature = settings.covariance == "gauss_newton"
     count = None if by_curvature else _REPLICAS_FOR_RESPONSE
     response = shared_response(ensemble, view.windows, count, cores)
     moments = window_moments(ensemble, view.windows)

@@ -23,7 +23,13 @@ PARTONS: Mapping[str, Mapping[int, float]] = {
     **{name: {code: 1} for name, code in QUARKS.items()},
     **{f"{name}bar": {-code: 1} for name, code in QUARKS.items()},
 }
-_FLOORS = {0: -np.inf, 1: 0.0, 2: 1e-10}  # by the key ForcePositive
+_FLOORS = {
+    "0": -np.inf,
+    "false": -np.inf,
+    "1": 0.0,
+    "true": 0.0,
+    "2": 1e-10,
+}  # by the key ForcePositive
 _ROUNDING = 1e-6
 _HIGHEST_X = 0.95  # that a grid must reach
 # Writers with fixed widths can leave no space between two numbers, so an exponent ends before
@@ -105,8 +111,7 @@ class Member:
         self._grids = sorted(grids, key=lambda grid: grid.q2[0])
         self.x_min = max(grid.x[0] for grid in grids)
         self.q2_range = self._grids[0].q2[0], self._grids[-1].q2[-1]
-        clipping = self.info.get("ForcePositive") or 0
-        if not isinstance(clipping, int) or clipping not in _FLOORS:
+        if (clipping := str(self.info.get("ForcePositive") or 0).lower()) not in _FLOORS:
             raise InputError(f"{name}: has an unknown ForcePositive; give 0, 1 or 2.")
         self._floor = _FLOORS[clipping]
 

@@ -19,7 +19,7 @@ from fitter.lhapdf.error_types import ErrorType
 from fitter.lhapdf.grids import Member, Shape
 
 _SEARCH_PATHS = ("LHAPDF_DATA_PATH", "LHAPATH")
-_PROTON = 2212
+_PROTON = "2212"
 
 
 def located(name: str | os.PathLike[str]) -> Path:
@@ -88,7 +88,7 @@ class PdfSet:
             self._info = _info(found[0], self._files[found[0]]())
             self.errors = ErrorType(self.name, self._info, count := int(self._info["NumMembers"]))
             self._names = [f"{self.name}_{member:04d}.dat" for member in range(count)]
-        if self._info.get("Particle", _PROTON) != _PROTON:
+        if str(self._info.get("Particle", _PROTON)).strip() != _PROTON:
             raise InputError(f"{self.name}: is not of the proton; give a set that is.")
         for member, name in enumerate(self._names):
             if name not in self._files:

@@ -220,6 +220,8 @@ class RunFolder:
             changed = []
         if self._stored_data_digest() not in (None, data):
             changed.append("the data")
+        if changed == ["the data"] and self._has_other_sets(card):
+            changed = ["data.sets"]
         if changed == ["the data"]:
             raise InputError(
                 f"{self.path}: holds a different analysis (the data), since a file has changed or "
@@ -231,6 +233,12 @@ class RunFolder:
                 f"{self.path}: holds a different analysis ({', '.join(changed)}); choose another "
                 "folder with --out."
             )
+
+    def _has_other_sets(self, card: Card) -> bool:
+        stored, given = (
+            [Path(entry.name).name for entry in c.data.sets] for c in (self.card(), card)
+        )
+        return stored != given
 
     def _stored_parts(self, otherwise: Mapping[str, Any]) -> Mapping[str, Any]:
         try:

@@ -124,3 +124,8 @@ def test_a_file_of_noise_is_a_card_or_is_refused(tmp_path_factory, content):
     path.write_bytes(content)
     with contextlib.suppress(InputError):
         assert isinstance(read_card(path), Card)
+
+
+def test_a_preset_inside_a_section_is_sent_to_the_top():
+    with pytest.raises(InputError, match="top of the card"):
+        Card(data={"preset": "world"})

@@ -32,7 +32,8 @@ _OTHER_OBSERVABLES = {
 _NO_VALUE = ("", "-", "--", "\N{EM DASH}", "nan", "na", "n/a")
 BROKEN_CELL = re.compile(r"#(N/?[ADVB]|N\.A\.|[¡¿]?[A-ZÀ-ÝА-Я/0]+[!?]|##+)|Err:\d{3}")
 _NEUTRINO = re.compile(
-    r"(?i)neutrino|\N{GREEK SMALL LETTER NU}|(?<![a-z])(anti|bar)?nu(mu|e|tau)?(bar|b)?(?![a-z])"
+    r"(?i)neutrino|\N{GREEK SMALL LETTER NU}"
+    r"|(?<![^\W\d_])(anti|bar)?nu(mu|e|tau)?(bar|b)?(?![^\W\d_])"
 )
 
 
