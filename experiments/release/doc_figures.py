@@ -1,6 +1,6 @@
 """Copy the manual's pictures out of a run's report.
 
-python experiments/release/doc_figures.py runs/world
+python experiments/release/doc_figures.py runs/form-free
 """
 
 import base64

@@ -50,10 +50,15 @@ def test_a_stored_run_is_reported_exported_refitted_and_resumed(name, tmp_path):
     kept = [contents(run, pattern) for pattern in ("ensemble/*", "study*.json", "closure*.json")]
     assert all(kept)
     trained = []
-    options = {"progress": lambda *state: state[2] > 1 and trained.append(state)}
+    options = {
+        "progress": lambda *state: state[0] != "Refits" and state[2] > 1 and trained.append(state)
+    }
     pages = [fitter.write_report(run).read_text()]
     for again in (fitter.refit(run, **options), fitter.run(run / "card.toml", run, **options)):
         assert again.alpha_s_mz["value"] == pytest.approx(stored.alpha_s_mz["value"], abs=1e-6)
+        if total := written["alpha_s_mz"].get("total_error"):
+            assert again.alpha_s_mz["total_error"] == pytest.approx(total, rel=0.1)
+    assert list(fitter.export(run, lhapdf=True).glob("truncmom_*/*.info"))
     assert not trained
     for page in (*pages, (run / "report.html").read_text()):
         assert "<h2>Study</h2>" in page
