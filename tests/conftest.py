@@ -7,6 +7,9 @@ import pytest
 from hypothesis import settings
 
 import fitter
+from fitter.report.figures import csv_text, save_figure
+from fitter.store.files import write_text
+from fitter.studies.variations import variations
 
 REFERENCE = Path(__file__).parent / "reference"
 SMALL_CARD = """
@@ -51,10 +54,38 @@ def two_cores(monkeypatch):
     monkeypatch.setattr("fitter.base.parallel.usable_cores", lambda: 2)
 
 
+def _only_numbers(plot, folder):
+    write_text(folder / f"{plot.name}.csv", csv_text(plot.numbers))
+    return ""
+
+
+@pytest.fixture(scope="session", autouse=True)
+def unrendered_figures():
+    """In most tests a report is only a by-product, so its figures are built but not rendered."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("fitter.report.page.save_figure", _only_numbers)
+        yield
+
+
 @pytest.fixture
-def unsaved_figures(monkeypatch):
-    """Figures are built but not rendered, for tests in which a report is only a by-product."""
-    monkeypatch.setattr("fitter.report.page.save_figure", lambda plot, folder: "")
+def rendered_figures(monkeypatch):
+    monkeypatch.setattr("fitter.report.page.save_figure", save_figure)
+
+
+@pytest.fixture
+def short_study(monkeypatch):
+    """A study tries each knob once, but for its own scales, and no other order's scales."""
+
+    def first_of_each(*given):
+        chosen = {}
+        for variation in variations(*given):
+            if not variation.knob.startswith("scales at"):
+                chosen.setdefault(
+                    variation.name if "mu_R" in variation.knob else variation.knob, variation
+                )
+        return list(chosen.values())
+
+    monkeypatch.setattr("fitter.studies.study.variations", first_of_each)
 
 
 @pytest.fixture(scope="session")
@@ -82,7 +113,9 @@ def small_card(small_card_file):
 def small_run(small_card, tmp_path_factory):
     """A finished run. Tests that write to it take `own_run` instead."""
     folder = tmp_path_factory.mktemp("runs") / "small"
-    fitter.run(small_card, folder)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("fitter.report.page.save_figure", save_figure)
+        fitter.run(small_card, folder)
     return folder
 
 

@@ -11,7 +11,6 @@ from fitter.fit.problem import Problem
 from fitter.store.files import Packed
 
 _LEADING_SOURCES = 8
-_OF_THEORY = ("scales", "four_loop")
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,23 +103,16 @@ class Budget(NamedTuple):
 
 
 def error_budget(
-    quantities: dict[str, dict[str, Any]], influence: Influence, variances: dict[str, np.ndarray]
+    errors: list[float], influence: Influence, variances: dict[str, np.ndarray]
 ) -> Budget:
-    """The theory's parts make up what the error has beyond the experimental one, the rest that."""
     budget, effects = Budget({}, {}), influence.of_sources
-    for k, (name, entry) in enumerate(quantities.items()):
-        if not (error := entry["error"]):
-            continue
-        own = {part: float(variance[k]) for part, variance in variances.items()}
-        budget.scale[name] = error / sum(own.values()) ** 0.5
-        of_theory = sum(own.get(part, 0.0) for part in _OF_THEORY)
-        experimental = entry["experimental_error"] ** 2
-        scale = (experimental / (sum(own.values()) - of_theory)) ** 0.5
-        theory_scale = (max(error**2 - experimental, 0) / of_theory) ** 0.5 if of_theory else 0.0
-        sources = [
-            {"name": influence.sources[s], "effect": scale * float(effects[k, s])}
-            for s in np.argsort(-np.abs(effects[k]))[:_LEADING_SOURCES]
-        ]
-        parts = {p: (theory_scale if p in _OF_THEORY else scale) * v**0.5 for p, v in own.items()}
-        budget.parts[name] = parts | {"leading_sources": sources}
+    for k, (name, error) in enumerate(zip(influence.quantities, errors, strict=True)):
+        if error:
+            scale = budget.scale[name] = error / float(sum(v[k] for v in variances.values())) ** 0.5
+            sources = [
+                {"name": influence.sources[s], "effect": scale * float(effects[k, s])}
+                for s in np.argsort(-np.abs(effects[k]))[:_LEADING_SOURCES]
+            ]
+            parts = {part: scale * float(v[k]) ** 0.5 for part, v in variances.items()}
+            budget.parts[name] = parts | {"leading_sources": sources}
     return budget

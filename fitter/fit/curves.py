@@ -41,7 +41,9 @@ def _quoted_state(fitted: Fitted) -> State | None:
         fitted.solution.minimum.point[0],
         fitted.solution.minimum.point,
     )
-    if fitted.moments is None or (own.model.columns, own.model.q2) != (model.columns, model.q2):
+    if fitted.moments is None or model.channels.free:
+        return None
+    if (own.model.columns, own.model.q2) != (model.columns, model.q2):
         return None
     # A basis may depend on the range of x, so the partons are matched by their values.
     x = torch.tensor(knots_in_x(model.domain.x_min, 200)[:-1])

@@ -170,7 +170,9 @@ def _solve(recipe: Recipe, ensemble: Ensemble, given: MomentsProblem) -> Fitted:
     influence = Influence.of(list(solution.quantities), to_data, dataset, scale)
     priors, of_networks = prior_variances(problem, of_priors), of_moments.square().sum(1)
     variances = propagated_variances(influence, priors, dataset, of_networks)
-    budget = error_budget(solution.quantities, influence, variances)
+    budget = error_budget(
+        [entry["error"] for entry in solution.quantities.values()], influence, variances
+    )
     result = Result(
         **solution.fields(monte_carlo),
         **goodness.fields(scale),

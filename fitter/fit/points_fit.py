@@ -46,7 +46,9 @@ def points_result(recipe: Recipe, dataset: Dataset, *, is_scaled: bool = False) 
         priors = prior_variances(problem, response[:, len(dataset) :])
         influence = Influence.of(list(solution.quantities), to_data, points.dataset, points.scale)
         variances = propagated_variances(influence, priors, points.dataset, None)
-        budget = error_budget(solution.quantities, influence, variances)
+        budget = error_budget(
+            [entry["error"] for entry in solution.quantities.values()], influence, variances
+        )
         result = Result(
             **solution.fields(torch.zeros(len(solution.quantities))),
             **goodness.fields(points.scale),

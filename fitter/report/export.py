@@ -89,10 +89,10 @@ def _set_names(result: Result) -> list[str]:
 def set_description(partons: Partons, result: Result, members: FittedPartons) -> str:
     """For an LHAPDF set: what it assumes, and which errors its members have."""
     theory, (x_min, low, high) = partons.theory, members.measured
-    kind = "Polarised partons" if theory.polarised else "Partons"
     fitted = "Member 1 also moves alpha_s." * (not result.alpha_s_mz["fixed"])
     sentences = [
-        f"{kind} from the truncmom {result.method} fit of {', '.join(_set_names(result))}, at "
+        f"Partons from the truncmom {result.method} fit of {partons.observable} from "
+        f"{', '.join(_set_names(result))}, at "
         f"{summary.order_name(theory.order)} in the {theory.scheme.upper()} scheme: "
         f"{summary.verdicts(result)}.",
         f"They cover only x > {x_min:.3g} and Q2 from {low:.4g} to {high:.4g} GeV2, and the data "

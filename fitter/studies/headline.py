@@ -16,7 +16,8 @@ RULE = (
 _ERRORS = {"method": ("data", "method"), "theory": ("theory",)}
 
 
-def _theory_part(fit: dict[str, float], without: float = 0.0) -> float:
+def theory_part(fit: dict[str, float], without: float = 0.0) -> float:
+    """What the theory's nuisances add to the experimental error, less a part `without`."""
     return math.sqrt(max(fit["error"] ** 2 - fit["experimental_error"] ** 2 - without**2, 0))
 
 
@@ -38,7 +39,7 @@ def headline(
             knobs[row["knob"]] = max(knobs.get(row["knob"], 0.0), abs(row["shifts"][name]))
     experimental = fit["experimental_error"]
     scales = {
-        "covariance": _theory_part(fit, four_loop),
+        "covariance": theory_part(fit, four_loop),
         "envelope": largest.get("theory", {}).get(SCALE_KNOB),
     }
     if "theory" in groups and scales["covariance"]:
@@ -86,7 +87,7 @@ def by_order(
                 "value": fit["value"],
                 "exp": fit["experimental_error"],
                 "trusted": fits[0]["status"] == "ok",
-                "covariance": _theory_part(fit),
+                "covariance": theory_part(fit),
                 "envelope": max(sound, default=None),
             }
         else:

@@ -20,6 +20,7 @@ from fitter.networks.ensemble import Ensemble
 from fitter.networks.retraining import retrained
 from fitter.recipe import Recipe
 from fitter.store.digests import analysis_digest, digest
+from fitter.studies.headline import theory_part
 from fitter.studies.tasks import NO_EFFECT, Outcome, failure, is_unchanged, run_all
 from fitter.studies.variations import ORDER_KNOB, variations
 
@@ -142,10 +143,11 @@ def _row(
 
 def _knobs(name: str, rows: list[dict[str, Any]], result: Result) -> dict[str, dict[str, float]]:
     """For one quantity: by part of the total, what each knob adds."""
-    budget = result.error_budget[name]
-    knobs: dict[str, dict[str, float]] = {"theory": {ORDER_KNOB: budget["scales"]}, "method": {}}
-    if "four_loop" in budget:
-        knobs["theory"]["four-loop splitting"] = budget["four_loop"]
+    four_loop = result.error_budget[name].get("four_loop", 0.0)
+    scales = theory_part(quantities(result)[name], four_loop)
+    knobs: dict[str, dict[str, float]] = {"theory": {ORDER_KNOB: scales}, "method": {}}
+    if four_loop:
+        knobs["theory"]["four-loop splitting"] = four_loop
     for row in (row for row in rows if row["status"] == "ok"):
         # There is no DIS scheme beyond NNLO, so there the MSbar moment stands in.
         own = name if name in row["shifts"] else name.replace("_dis", "_msbar")

@@ -48,7 +48,7 @@ def test_gluon_spin_card_on_real_data(tmp_path):
     assert any("octet" in note for note in result.notes)
     # A truncated part of Bjorken's g_A / 6 = 0.21.
     assert 0.1 < result.bjorken_integral["value"] < 0.18
-    assert not fitter.load_ensemble(tmp_path).g1(0.2, 5.0)["extrapolated"][0]
+    assert not fitter.load_ensemble(tmp_path).g1(0.1, 3.0)["extrapolated"][0]
 
 
 def test_classic_card_says_that_it_extrapolates():

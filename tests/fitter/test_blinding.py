@@ -8,7 +8,6 @@ from fitter import InputError
 from fitter.blinding import hidden_shift
 
 PHRASE = "green ideas"
-pytestmark = pytest.mark.usefixtures("unsaved_figures")
 
 
 def test_the_amount_is_even_within_its_range_and_never_changes():

@@ -119,6 +119,7 @@ def test_what_cannot_be_fitted_is_refused_before_anything_is_written(tmp_path, s
 
 
 @given(st.binary(max_size=60))
+@pytest.mark.filterwarnings("ignore:.*is empty")
 def test_a_file_of_noise_is_a_card_or_is_refused(tmp_path_factory, content):
     path = tmp_path_factory.getbasetemp() / "noise.toml"
     path.write_bytes(content)

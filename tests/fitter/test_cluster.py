@@ -43,7 +43,7 @@ def test_a_cluster_gives_the_local_numbers_even_if_a_worker_dies(
     assert remote == fitter.closure_test(small_card, tmp_path / "local", **options)
 
 
-@pytest.mark.usefixtures("unsaved_figures")
+@pytest.mark.usefixtures("short_study")
 def test_a_study_runs_on_a_cluster(cluster, own_run):
     remote = fitter.study(
         own_run, only=["data"], workers=fitter.Workers(scheduler=cluster.scheduler_address)

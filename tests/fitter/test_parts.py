@@ -56,9 +56,9 @@ def assert_recovered(outcome):
 @pytest.mark.parametrize("method", ["points", "moments"])
 def test_all_three_parts_close_on_hoppets_world(method, tmp_path):
     card = fitter.Card(
-        preset="world",
+        preset="form-free",
         theory={"heavy_quarks": "massless", "scale_covariance": False},
-        networks={"replicas": 20, "steps": 120},
+        networks={"replicas": 20},
         fit={"method": method},
     )
     truth = planted(hoppet_world_truth(card, 1, 0.116), fitter.load_data(card))
@@ -162,7 +162,7 @@ def test_a_nuisance_can_be_added_to_stored_networks_in_a_new_folder(small_run, t
         fitter.extract(fitter.load_ensemble(tmp_path))
 
 
-@pytest.mark.usefixtures("unsaved_figures", "two_cores")
+@pytest.mark.usefixtures("two_cores")
 def test_a_study_keeps_the_parts_and_says_what_it_cannot_vary(run):
     content = fitter.study(run, only=["method"], parts=PARTS, force=True)
     knobs = {row["knob"] for row in content["variations"]}

@@ -21,7 +21,6 @@ from fitter.lhapdf.grids import _numbers
 from fitter.lhapdf.sets import PdfSet
 
 GLUON = 2 * 0.9**5 / 5
-pytestmark = pytest.mark.usefixtures("unsaved_figures")
 
 
 @pytest.fixture
@@ -147,9 +146,7 @@ def exported(reference, tmp_path_factory):
         theory=theory,
         fit={"method": "points"},
     )
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("fitter.report.page.save_figure", lambda plot, folder: "")
-        result = fitter.run(card, folder / "run")
+    result = fitter.run(card, folder / "run")
     assert CliRunner().invoke(app, ["export", str(folder / "run"), "--lhapdf"]).exit_code == 0
     return card, result, folder / "run" / "export" / "truncmom_run"
 

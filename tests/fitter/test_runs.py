@@ -170,7 +170,6 @@ def test_a_refit_mends_a_damaged_chunk_of_its_copy(small_run, own_run):
     assert fitter.load_ensemble(own_run).weights.equal(fitter.load_ensemble(small_run).weights)
 
 
-@pytest.mark.usefixtures("unsaved_figures")
 def test_a_refit_of_the_points_follows_changed_sets_and_joins(
     small_card, small_card_file, tmp_path
 ):

@@ -17,7 +17,7 @@ def write_set(folder, error_type, name="toy", info=""):
     factors = SETS[error_type][0]
     folder.mkdir(parents=True)
     (folder / f"{name}.info").write_text(
-        f"NumMembers: {len(factors)}\nErrorType: {error_type}\n{info}"
+        f"NumMembers: {len(factors)}\nErrorType: {error_type}\nAlphaS_MZ: 0.118\n{info}"
     )
     for member, factor in enumerate(factors):
         text = "PdfType: central\nFormat: lhagrid1\n---\n"

@@ -12,7 +12,7 @@ from fitter.report.figures import csv_text
 
 FIGURES = (
     *("gluon", "comparison", "two_fits", "coverage", "pulls", "moments", "profile", "contour"),
-    *("replicas", "scaling_proton", "scaling_deuteron", "scaling_ratio"),
+    *("replicas", "scaling_proton", "scaling_deuteron", "scaling_ratio", "partons"),
 )
 
 
@@ -44,6 +44,7 @@ def test_contour_reaches_the_right_distance(small_run):
     )
 
 
+@pytest.mark.usefixtures("rendered_figures")
 def test_users_names_stay_text(small_card, small_card_file, tmp_path):
     name = "=1+1 <b>$\\oops$.csv"
     text = (

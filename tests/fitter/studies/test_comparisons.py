@@ -60,6 +60,7 @@ def test_what_a_set_lacks_is_refused_by_name(tmp_path):
         fitter.pdf_moments(folder)
 
 
+@pytest.mark.usefixtures("rendered_figures")
 def test_a_set_is_drawn_beside_the_gluon_and_its_name_stays_text(own_run, tmp_path):
     folder = write_set(tmp_path / "toy", "hessian", "=1+<b>$x$", "ErrorConfLevel: 90")
     page = fitter.write_report(own_run, [folder]).read_text()
@@ -112,7 +113,6 @@ def test_an_unpolarised_set_is_not_drawn_beside_the_gluons_spin(tmp_path):
         fitter.run(card)
 
 
-@pytest.mark.usefixtures("unsaved_figures")
 def test_a_polarised_forecast_keeps_absolute_errors(tmp_path):
     card = fitter.read_card(SPIN).changed(fit={"method": "points"})
     fitter.run(card, tmp_path)

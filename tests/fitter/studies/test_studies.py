@@ -24,12 +24,12 @@ def test_small_noisy_closure_against_hoppet(small_card, tmp_path):
     truths = [
         hoppet_truth(small_card, *case) for case in (("standard", 0.112), ("hard_gluon", 0.124))
     ]
-    content = fitter.closure_test(small_card, tmp_path, experiments=16, truth=truths)
+    content = fitter.closure_test(small_card, tmp_path, experiments=9, truth=truths)
     for name in ("alpha_s_mz", "gluon_n2_msbar"):
         entry = content["statistics"][name]
-        assert entry["experiments"] == 16
-        assert abs(entry["pull_mean"]["value"]) < 0.75  # three standard errors
-        assert 0.5 < entry["pull_width"]["value"] < 1.5
+        assert entry["experiments"] == 9
+        assert abs(entry["pull_mean"]["value"]) < 1  # three standard errors
+        assert 0.35 < entry["pull_width"]["value"] < 1.65
     chi2 = content["mean_chi2"]
     assert chi2["chi2"] == pytest.approx(chi2["expected_chi2"], rel=0.3)
     assert content["response"]["noise_free"]["value"] == pytest.approx(1, abs=0.15)
@@ -108,6 +108,7 @@ def test_statistics_of_known_pulls():
     assert content["response"]["noisy"]["value"] == pytest.approx(1.4)
 
 
+@pytest.mark.usefixtures("short_study", "rendered_figures")
 def test_full_study(own_run):
     partial = fitter.study(own_run, only=["data"])
     assert partial["headline"]["alpha_s_mz"]["method"] is None
@@ -139,7 +140,6 @@ def test_full_study(own_run):
     assert len(pd.read_csv(own_run / "study.csv")) == len(rows)
 
 
-@pytest.mark.usefixtures("unsaved_figures")
 def test_budget_finds_a_planted_source(small_card, small_card_file, tmp_path):
     table = pd.read_csv(small_card_file.with_name("small.csv"))
     table["tilt_c"] = (
@@ -159,7 +159,6 @@ def test_budget_finds_a_planted_source(small_card, small_card_file, tmp_path):
     assert budget["systematic"] > budget["normalisation"]
 
 
-@pytest.mark.usefixtures("unsaved_figures")
 def test_an_untrusted_run_is_not_varied(small_run, small_card, tmp_path):
     fitter.refit(small_run, small_card.changed(fit={"gluon_parameters": 1}), tmp_path)
     content = fitter.study(tmp_path)

@@ -18,8 +18,6 @@ from fitter.store.folder import RunFolder
 from fitter.studies import total
 from fitter.studies.cuts import cut_variations
 
-pytestmark = pytest.mark.usefixtures("unsaved_figures")
-
 
 @pytest.fixture(scope="module")
 def card(small_card, small_card_file):
@@ -109,6 +107,7 @@ def test_every_output_leads_with_the_total_or_says_that_there_is_none(card, run,
     assert pd.read_csv(run / "export" / "result.csv")["total_error"][0] == pytest.approx(size)
 
 
+@pytest.mark.usefixtures("short_study")
 def test_a_study_gives_the_released_total_beside_it(run, tmp_path):
     content = fitter.study(shutil.copytree(run, tmp_path / "run"))
     own = fitter.load_result(run).alpha_s_mz["total_error"]
@@ -145,17 +144,18 @@ def test_a_variation_that_changes_nothing_is_a_gap(card, tmp_path):
         assert row["name"] in found["missing"]
 
 
+@pytest.mark.usefixtures("short_study")
 def test_the_worlds_study_makes_its_total(reference, tmp_path):
     table = pd.read_csv(reference / "world_open.csv.gz").iloc[::6].query("Q2 < 200 and x > 0.002")
     table = table.loc[:, table.notna().any() & (table != 0).any()]
-    theory = {"order": "nlo", "scale_covariance": False}
+    theory = {"order": "lo", "heavy_quarks": "massless", "scale_covariance": False}
     card = Card(preset="world", data={"sets": [table]}, theory=theory, fit={"method": "points"})
     fitter.run(card, tmp_path)
     content = fitter.study(tmp_path, only=["data", "method", "theory"])
     errors, rows = content["headline"]["alpha_s_mz"], content["variations"]
     assert {"Q2 cut", "colliders' Q2 cut", "gluon prior", "charm mass"} < set(errors["knobs"])
     failed = {row["name"] for row in rows if row["status"] == "failed"}
-    assert failed <= {"fit.momentum_sum = true", "data.deuteron_uncertainty = true"}
+    assert failed <= {"fit.momentum_sum = true", "theory.heavy_quarks = fonll"}
     for row in (row for row in rows if row["status"] == "ok"):
         if "mu_F" not in row["name"]:  # one of those is twice a smaller step
             fitted = row["values"]["alpha_s_mz"]["value"]
