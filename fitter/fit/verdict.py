@@ -149,14 +149,10 @@ def _unhidden(measured: MomentSample) -> str:
 def unresolved(
     solution: Solution, measured: MomentSample, found: Resolution, monte_carlo: Tensor
 ) -> list[str]:
-    """The bias is measured with the replicas' mean, so with few of them it has their noise too.
-
-    An interpolation nuisance keeps most of it out of the result, so there the widest limit holds.
-    """
+    """The bias is measured with the replicas' mean, so with few of them it has their noise too."""
+    is_noisy = measured.curvatures is not None and INTERPOLATION not in measured.columns
     for k, name, error in _judged(solution, found, measured.scale):
-        effect, noise = "", _LARGEST_NOISE * error * (measured.curvatures is not None)
-        if INTERPOLATION not in measured.columns:
-            noise = min(noise, 2 * monte_carlo[k].item())
+        effect, noise = "", is_noisy * min(2 * monte_carlo[k].item(), _LARGEST_NOISE * error)
         if (share := found.precision[k].item()) < _LEAST_SHARE_OF_ERROR:
             effect = f"shrinks the error of {name} to {share:.0%} of what the points allow"
         if not abs(bias := found.bias[k].item()) < _LARGEST_BIAS * error + noise:

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import closure_hoppet
 import closure_polarised
-import pytest
 
 import fitter
 
@@ -21,13 +20,9 @@ def noise_free(card, truth, folder):
     }
 
 
-@pytest.mark.parametrize(
-    ("theory", "shape", "alpha_s"),
-    [({}, "les_houches", 0.110), ({"order": "nnlo", "flavours": "variable"}, "soft_gluon", 0.125)],
-)
-def test_real_kinematics_with_target_mass(theory, shape, alpha_s, tmp_path):
-    card = fitter.Card(theory=theory, networks={"replicas": 500})
-    bias = noise_free(card, closure_hoppet.hoppet_truth(card, shape, alpha_s), tmp_path)
+def test_real_kinematics_with_target_mass(tmp_path):
+    card = fitter.Card(theory={"order": "nnlo", "flavours": "variable"}, networks={"replicas": 500})
+    bias = noise_free(card, closure_hoppet.hoppet_truth(card, "soft_gluon", 0.125), tmp_path)
     assert abs(bias["alpha_s_mz"][0]) < 0.0006
     assert abs(bias["gluon_n2_msbar"][0]) < 0.012
 

@@ -39,8 +39,9 @@ def test_a_cluster_gives_the_local_numbers_even_if_a_worker_dies(
     assert torch.equal(ensemble.weights, small_ensemble.weights)
 
     options = {"experiments": 2, "alpha_s": [0.118]}
-    remote = fitter.closure_test(small_card, tmp_path / "remote", workers=workers, **options)
-    assert remote == fitter.closure_test(small_card, tmp_path / "local", **options)
+    card = small_card.changed(fit={"method": "points"})
+    remote = fitter.closure_test(card, tmp_path / "remote", workers=workers, **options)
+    assert remote == fitter.closure_test(card, tmp_path / "local", **options)
 
 
 @pytest.mark.usefixtures("short_study")

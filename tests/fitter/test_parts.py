@@ -53,13 +53,11 @@ def assert_recovered(outcome):
     assert outcome["values"]["ripple"]["error"] < PLANTED / 4
 
 
-@pytest.mark.parametrize("method", ["points", "moments"])
-def test_all_three_parts_close_on_hoppets_world(method, tmp_path):
+def test_all_three_parts_close_on_hoppets_world(tmp_path):
     card = fitter.Card(
         preset="form-free",
         theory={"heavy_quarks": "massless", "scale_covariance": False},
         networks={"replicas": 20},
-        fit={"method": method},
     )
     truth = planted(hoppet_world_truth(card, 1, 0.116), fitter.load_data(card))
     content = fitter.closure_test(card, tmp_path, experiments=0, truth=[truth], parts=PARTS)

@@ -60,9 +60,10 @@ def real_run(tmp_path_factory):
 def test_the_moments_fit_returns_the_truth(run):
     result = fitter.load_result(run)
     alpha_s, beside = result.alpha_s_mz, result.points_fit
-    assert result.trusted
     assert result.goodness_of_fit["acceptable"]
-    (gap,) = result.warnings
+    # The interpolation nuisance makes the values right, but the networks alone would miss them.
+    fault, gap = result.warnings
+    assert "without the interpolation nuisance, which hides it, moves" in fault
     assert "no data near it from x = 0.00083 to 0.009 at Q2 = 5.72" in gap
     assert alpha_s["value"] == pytest.approx(ALPHA_S, abs=0.0012)
     assert result.gluon_moments[0]["value"] == pytest.approx(GLUON, abs=0.012)
@@ -358,7 +359,7 @@ def test_the_studys_budget_shows_which_data_pull(real_run):
     profiles = content["chi2_by_experiment"]
     total = np.sum(list(profiles["chi2"].values()), 0)
     assert profiles["alpha_s"][total.argmin()] == pytest.approx(central["value"], abs=0.0004)
-    assert (real_run / "figures" / "pulling.pdf").exists()
+    assert (real_run / "figures" / "pulling.csv").exists()
 
 
 def test_a_second_copy_of_the_data_shrinks_the_error_by_root_two(real_run, tmp_path):

@@ -108,7 +108,7 @@ def test_statistics_of_known_pulls():
     assert content["response"]["noisy"]["value"] == pytest.approx(1.4)
 
 
-@pytest.mark.usefixtures("short_study", "rendered_figures")
+@pytest.mark.usefixtures("short_study")
 def test_full_study(own_run):
     partial = fitter.study(own_run, only=["data"])
     assert partial["headline"]["alpha_s_mz"]["method"] is None

@@ -153,7 +153,8 @@ def test_the_worlds_study_makes_its_total(reference, tmp_path):
     fitter.run(card, tmp_path)
     content = fitter.study(tmp_path, only=["data", "method", "theory"])
     errors, rows = content["headline"]["alpha_s_mz"], content["variations"]
-    assert {"Q2 cut", "colliders' Q2 cut", "gluon prior", "charm mass"} < set(errors["knobs"])
+    assert {"colliders' Q2 cut", "gluon prior", "charm mass"} < set(errors["knobs"])
+    assert "data.q2_min = 2" in content["missing"]  # the table has no point below the card's cut
     failed = {row["name"] for row in rows if row["status"] == "failed"}
     assert failed <= {"fit.momentum_sum = true", "theory.heavy_quarks = fonll"}
     for row in (row for row in rows if row["status"] == "ok"):
