@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 OUT ?= runs/form-free
 
-.PHONY: run test lint pytest docs lowest
+.PHONY: run test test-long lint pytest docs lowest
 
 run: .venv/installed
 	$(BIN)/truncmom run --preset form-free --out $(OUT)
@@ -17,7 +17,10 @@ lint: .venv/installed-for-tests
 	$(BIN)/mypy
 
 pytest: .venv/installed-for-tests
-	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile -m "not long"
+
+test-long: .venv/installed-for-tests
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile -m long
 
 docs: .venv/installed-for-docs
 	$(BIN)/sphinx-build --quiet --fail-on-warning --keep-going docs build/docs

@@ -100,6 +100,7 @@ def test_commands_as_printed(in_new_folder, small_run):
     assert "my_table.csv" in fitter.load_data(fitter.read_card("card.toml")).set_names
 
 
+@pytest.mark.long
 def test_the_fixed_target_result():
     result = fitter.run(fitter.Card(networks={"replicas": 400}))
     assert result.trusted

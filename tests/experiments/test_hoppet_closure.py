@@ -4,6 +4,7 @@ from pathlib import Path
 
 import closure_hoppet
 import closure_polarised
+import pytest
 
 import fitter
 
@@ -20,6 +21,7 @@ def noise_free(card, truth, folder):
     }
 
 
+@pytest.mark.long
 def test_real_kinematics_with_target_mass(tmp_path):
     card = fitter.Card(theory={"order": "nnlo", "flavours": "variable"}, networks={"replicas": 500})
     bias = noise_free(card, closure_hoppet.hoppet_truth(card, "soft_gluon", 0.125), tmp_path)
@@ -27,6 +29,7 @@ def test_real_kinematics_with_target_mass(tmp_path):
     assert abs(bias["gluon_n2_msbar"][0]) < 0.012
 
 
+@pytest.mark.long
 def test_polarised_gluon(tmp_path):
     card = fitter.read_card(EXPERIMENTS / "gluon_spin.toml").changed(networks={"replicas": 400})
     card = closure_polarised.pseudo_data_card(card, 0.1)

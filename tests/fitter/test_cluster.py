@@ -45,6 +45,7 @@ def test_a_cluster_gives_the_local_numbers_even_if_a_worker_dies(
 
 
 @pytest.mark.usefixtures("short_study")
+@pytest.mark.long
 def test_a_study_runs_on_a_cluster(cluster, own_run):
     remote = fitter.study(
         own_run, only=["data"], workers=fitter.Workers(scheduler=cluster.scheduler_address)
@@ -55,6 +56,7 @@ def test_a_study_runs_on_a_cluster(cluster, own_run):
     assert all(row["status"] != "failed" for row in remote["variations"])
 
 
+@pytest.mark.long
 def test_own_parts_travel_to_workers_that_lack_their_file(
     cluster, small_card, tmp_path, monkeypatch
 ):

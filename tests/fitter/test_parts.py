@@ -161,6 +161,7 @@ def test_a_nuisance_can_be_added_to_stored_networks_in_a_new_folder(small_run, t
 
 
 @pytest.mark.usefixtures("two_cores")
+@pytest.mark.long
 def test_a_study_keeps_the_parts_and_says_what_it_cannot_vary(run):
     content = fitter.study(run, only=["method"], parts=PARTS, force=True)
     knobs = {row["knob"] for row in content["variations"]}

@@ -311,6 +311,7 @@ def test_protons_alone_give_an_honest_fit(table, run):
     assert abs(result.alpha_s_mz["value"] - ALPHA_S) < 0.5 * result.alpha_s_mz["error"]
 
 
+@pytest.mark.long
 def test_noisy_closure_against_hoppet_with_a_bump_in_the_gluon(tmp_path):
     card = POINTS.changed(theory={"heavy_quarks": "massless"})
     truth = hoppet_world_truth(card, 3, 0.122, has_bump=True)
@@ -327,6 +328,7 @@ def test_noisy_closure_against_hoppet_with_a_bump_in_the_gluon(tmp_path):
     )
 
 
+@pytest.mark.long
 def test_n3lo_pseudo_data_from_hoppet_return_the_coupling():
     theory = {"order": "n3lo", "heavy_quarks": "massless", "scale_covariance": False}
     card = POINTS.changed(theory=theory)

@@ -180,6 +180,7 @@ def test_errors_allow_for_few_replicas(small_ensemble):
     assert np.mean(chi2) == pytest.approx(sample.ndof, rel=0.03)
 
 
+@pytest.mark.long
 def test_higher_twist_in_the_data_is_absorbed_by_the_nuisances(reference):
     table = fitter.read_set(reference / "closure_open.csv").frame()
     twist = np.where(

@@ -20,6 +20,7 @@ from fitter.studies.singlet_truths import STARTING_Q2, built_in_shapes
 from fitter.studies.variations import fixed_knobs
 
 
+@pytest.mark.long
 def test_small_noisy_closure_against_hoppet(small_card, tmp_path):
     truths = [
         hoppet_truth(small_card, *case) for case in (("standard", 0.112), ("hard_gluon", 0.124))
@@ -109,6 +110,7 @@ def test_statistics_of_known_pulls():
 
 
 @pytest.mark.usefixtures("short_study")
+@pytest.mark.long
 def test_full_study(own_run):
     partial = fitter.study(own_run, only=["data"])
     assert partial["headline"]["alpha_s_mz"]["method"] is None
