@@ -8,7 +8,7 @@ import torch
 
 from fitter.base.parallel import one_thread
 from fitter.datasets.binning import structure_function_at
-from fitter.datasets.dataset import Dataset
+from fitter.datasets.dataset import UNCORRELATED, Dataset
 from fitter.fit.gauss_newton import PointsFit, fit_points
 from fitter.fit.plan import plan_fit
 from fitter.model.point_view import PointView
@@ -63,6 +63,5 @@ def blinded(recipe: Recipe, uncut: Dataset, dataset: Dataset) -> Dataset:
         return replace(uncut, value=uncut.value + after - before)
     # Beyond the cuts, the fit can be anything.
     ratio = np.where(passes | (np.abs(after - before) < 0.2 * before), after / before, 1)
-    errors = ("value", "stat", "uncorrelated", "proportional", "poisson")
-    scaled = {name: ratio * getattr(uncut, name) for name in errors}
+    scaled = {name: ratio * getattr(uncut, name) for name in ("value", *UNCORRELATED)}
     return replace(uncut, shifts=ratio[:, None] * uncut.shifts, **scaled)

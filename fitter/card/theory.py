@@ -7,6 +7,7 @@ from fitter.base.errors import InputError
 from fitter.card.settings import FitSettings, TheorySettings
 
 DEFAULT_ALPHA_S = 0.118
+ORDERS = ("lo", "nlo", "nnlo", "n3lo")  # each at the index that is LHAPDF's OrderQCD
 
 
 def theory_of(settings: TheorySettings, alpha_s_mz: float | Tensor = DEFAULT_ALPHA_S) -> Theory:

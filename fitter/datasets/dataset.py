@@ -18,6 +18,8 @@ LEAST_COLLIDER_ENERGY = 35.0  # sqrt(s) in GeV, beyond that of any fixed-target 
 # Up to here, Z exchange changes a cross section by a few per mille at most.
 PHOTON_ONLY_Q2 = 300.0
 
+# The uncorrelated error and its parts, which must be scaled together.
+UNCORRELATED = ("stat", "uncorrelated", "proportional", "poisson")
 _OPTIONAL = ("sqrt_s", "lepton_charge", "proportional", "poisson", "fl_from_qcd")
 _NUMBERS = (
     "x",

@@ -10,13 +10,12 @@ import yaml
 
 from evolution import MZ, running_coupling
 from fitter.card.settings import TheorySettings
-from fitter.card.theory import theory_of
+from fitter.card.theory import ORDERS, theory_of
 from fitter.lhapdf.error_types import ONE_SIGMA
 from fitter.lhapdf.fitted import FittedPartons, knots_in_x
 from fitter.lhapdf.grids import GLUON, QUARKS
 from fitter.store.files import write_text
 
-ORDERS = ("lo", "nlo", "nnlo", "n3lo")  # by LHAPDF's OrderQCD
 _X_KNOTS = 140
 _STEP = 0.045  # in ln ln(Q2 / Lambda^2)
 _LAMBDA2 = 0.09

@@ -16,7 +16,7 @@ from fitter.base.stages import announce
 from fitter.card.file import as_card
 from fitter.card.parts import Parts
 from fitter.datasets.assemble import uncut_data
-from fitter.datasets.dataset import Dataset
+from fitter.datasets.dataset import UNCORRELATED, Dataset
 from fitter.fit.gauss_newton import fit_points
 from fitter.fit.points_fit import points_result
 from fitter.fit.result import Result, by_name, faults_of
@@ -29,7 +29,6 @@ _PLANNED = "planned "
 _WHEN, _ERRORS = ("before", "after"), ("error", "experimental_error")
 # A plan is read with each in place of missing values, which shows the errors that are in percent.
 _PLACEHOLDERS = (0.1, 0.2)
-_UNCORRELATED = ("stat", "uncorrelated", "proportional", "poisson")
 
 
 class Forecast(Record):
@@ -121,12 +120,12 @@ def _filled(first: Dataset, second: Dataset, values: np.ndarray) -> Dataset:
     """The plan with the predicted `values` where it has none, from its two readings."""
     is_missing = first.value != second.value
     one, two, wanted = (v[is_missing] for v in (first.value, second.value, values))
-    changes = {name: getattr(first, name).copy() for name in ("value", "shifts", *_UNCORRELATED)}
+    changes = {name: getattr(first, name).copy() for name in ("value", "shifts", *UNCORRELATED)}
     changes["value"][is_missing] = wanted
     # Shifts are linear in the value, and variances in its square.
     share = ((wanted - one) / (two - one))[:, None]
     changes["shifts"][is_missing] += share * (second.shifts - first.shifts)[is_missing]
-    for name in _UNCORRELATED:
+    for name in UNCORRELATED:
         low, high = (getattr(reading, name)[is_missing] ** 2 for reading in (first, second))
         variance = low + (high - low) * (wanted**2 - one**2) / (two**2 - one**2)
         changes[name][is_missing] = np.sqrt(np.maximum(variance, 0))
@@ -152,7 +151,7 @@ def _with_values(planned: Dataset, values: np.ndarray, is_signed: bool) -> Datas
             place = f"x = {planned.x[k]:g}, Q2 = {planned.q2[k]:g}"
             raise InputError(f"forecast: the planned point at {place} {message}.")
     ratio = values / planned.value
-    errors = {name: np.abs(ratio) * getattr(planned, name) for name in _UNCORRELATED}
+    errors = {name: np.abs(ratio) * getattr(planned, name) for name in UNCORRELATED}
     return replace(planned, value=values, shifts=ratio[:, None] * planned.shifts, **errors)
 
 

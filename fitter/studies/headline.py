@@ -4,8 +4,9 @@ import math
 from itertools import pairwise
 from typing import Any
 
+from fitter.card.theory import ORDERS
 from fitter.model.nuisances.theory_shifts import SCALE_KNOB
-from fitter.studies.variations import ORDERS, scales_at
+from fitter.studies.variations import scales_at
 
 RULE = (
     "Each knob gives its largest counted shift, and knobs add in quadrature: those of the data and "

@@ -15,13 +15,12 @@ from fitter.base.stages import announce
 from fitter.card.card import Card
 from fitter.card.file import CardLike, as_card
 from fitter.card.presets import FORM_FREE
-from fitter.card.theory import check_theory
+from fitter.card.theory import ORDERS, check_theory
 from fitter.datasets.dataset import Dataset
 from fitter.datasets.target_mass import two_point_rule
 from fitter.fit.gauss_newton import fit_points
 from fitter.lhapdf.grids import Member
 from fitter.lhapdf.sets import PdfSet
-from fitter.lhapdf.writing import ORDERS
 from fitter.model.given_partons import GivenPartons, input_of
 from fitter.model.nuisances import block_kinds
 from fitter.model.prediction import Prediction

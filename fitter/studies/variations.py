@@ -7,7 +7,7 @@ import numpy as np
 
 from fitter.base.errors import InputError
 from fitter.card.settings import MOST_PER_WINDOW
-from fitter.card.theory import check_theory
+from fitter.card.theory import ORDERS, check_theory
 from fitter.card.variation import Variation, setting
 from fitter.datasets.dataset import Dataset
 from fitter.fit.chi2_by_experiment import experiments
@@ -19,7 +19,6 @@ from fitter.recipe import Recipe
 from fitter.studies.cuts import cut_variations
 
 GROUPS = ("budget", "data", "method", "theory")
-ORDERS = ("lo", "nlo", "nnlo", "n3lo")
 ORDER_KNOB = "missing orders"
 _BY_POINTS = {"fit": {"method": "points"}}
 
