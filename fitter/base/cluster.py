@@ -6,6 +6,7 @@ import site
 import sys
 import time
 import warnings
+import zlib
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
@@ -44,10 +45,12 @@ def answers(
 
         # As bytes, nothing of ours is imported on the scheduler, or on a worker before its check.
         with _users_modules_by_value():
-            packed = [dumps(task) for task in tasks]
-            guarded = partial(_guard(), dumps(work))
+            packed = [zlib.compress(dumps(task), 1) for task in tasks]  # most shifts are zero
+            guarded = partial(_guard(), zlib.compress(dumps(work), 1))
         batch = max(1, _BATCH_BYTES // max(map(len, packed)))
-        futures = client.map(guarded, packed, pure=False, batch_size=batch)
+        futures = []
+        for first in range(0, len(packed), batch):  # Dask's own batch_size ignores a size of 1
+            futures += client.map(guarded, packed[first : first + batch], pure=False)
         pending = dict(zip(futures, tasks, strict=True))
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         while futures:  # a list of them would keep every answer on the cluster
@@ -99,6 +102,7 @@ def _guard() -> Callable[..., dict[str, Any]]:
 
     def truncmom(work: bytes = b"", task: bytes = b"") -> dict[str, Any]:
         import pickle
+        import zlib
 
         from distributed import get_worker
 
@@ -110,7 +114,7 @@ def _guard() -> Callable[..., dict[str, Any]]:
                 return report | {"fault": f"runs other code ({min(others)}, not {expected})"}
             report["libraries"] = own.libraries()
             if work:
-                function, argument = pickle.loads(work), pickle.loads(task)
+                function, argument = (pickle.loads(zlib.decompress(sent)) for sent in (work, task))
         except Exception as error:  # a broken install can raise anything on import
             return report | {"fault": f"lacks truncmom, or has another version of it ({error})"}
         return report | {"answer": function(argument)} if work else report

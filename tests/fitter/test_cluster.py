@@ -76,10 +76,18 @@ def test_own_parts_travel_to_workers_that_lack_their_file(
     assert torch.equal(*trained)
 
 
-def test_an_unreachable_scheduler_is_refused_before_any_work(small_card, tmp_path):
+def test_an_unreachable_scheduler_is_refused_before_any_work(small_card, tmp_path, monkeypatch):
+    monkeypatch.setattr("fitter.base.cluster._CONNECT_SECONDS", 0.5)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         workers = fitter.Workers(scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
         with pytest.raises(fitter.InputError, match="no Dask scheduler answers"):
             fitter.run(small_card, tmp_path / "run", workers=workers)
     assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.filterwarnings("error:Sending large graph")
+def test_large_tasks_are_sent_a_few_at_a_time(cluster):
+    tasks = [os.urandom(3 * 2**20 + k) for k in range(5)]
+    answers = dict(fitter.Workers(scheduler=cluster.scheduler_address).map(len, tasks))
+    assert [answers[task] for task in tasks] == list(map(len, tasks))
