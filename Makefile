@@ -2,13 +2,15 @@ PYTHON ?= python3
 BIN := .venv/bin
 OUT ?= runs/form-free
 
+# Without bytecode, each command and each of its workers would compile its imports again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run test test-long lint pytest docs lowest
 
 run: .venv/installed
 	$(BIN)/truncmom run --preset form-free --out $(OUT)
 
 test: .venv/installed-for-tests
-	$(BIN)/python -m compileall -q evolution fitter
 	$(MAKE) --no-print-directory --jobs 2 lint pytest
 
 lint: .venv/installed-for-tests
@@ -38,11 +40,12 @@ $(BIN)/pip:
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing into .venv, which takes about two minutes the first time..."
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
+	$(BIN)/python -m compileall -q evolution fitter
 	touch $@
 
 .venv/installed-for-tests: pyproject.toml constraints.txt | $(BIN)/pip
-	@echo "Installing into .venv, which takes about two minutes the first time..."
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[test]'
+	@echo "Installing into .venv, which takes about a minute the first time..."
+	$(BIN)/pip install --quiet --no-compile --constraint constraints.txt --editable '.[test]'
 	touch $@ .venv/installed
 
 .venv/installed-for-docs: pyproject.toml constraints.txt | $(BIN)/pip

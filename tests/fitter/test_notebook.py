@@ -8,6 +8,7 @@ import nbformat
 import numpy as np
 import pandas as pd
 import pytest
+from IPython.core.formatters import DisplayFormatter
 from nbclient import NotebookClient
 from toy_pdf import write_set
 
@@ -30,17 +31,32 @@ figure = fitter.figures("run")["gluon"]; figure.suptitle("Ours"); figure.savefig
 """
 
 
-def test_from_a_card_to_a_restyled_figure(small_card_file, tmp_path):
+def shown_by_jupyter(cells):
+    book = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)))
+    NotebookClient(book, kernel_name="python3").execute()
+    return [cell.outputs[-1]["data"] for cell in book.cells[1:]]
+
+
+def shown_in_this_process(cells):
+    names, shown = {}, []
+    exec(cells[0], names)
+    for cell in cells[1:]:
+        statements, _, last = cell.rpartition("; ")
+        exec(statements, names)
+        shown.append(DisplayFormatter().format(eval(last, names))[0])
+    return shown
+
+
+@pytest.mark.usefixtures("short_study")
+@pytest.mark.parametrize(
+    "shown_by", [shown_in_this_process, pytest.param(shown_by_jupyter, marks=pytest.mark.long)]
+)
+def test_from_a_card_to_a_restyled_figure(shown_by, small_card_file, tmp_path, monkeypatch):
     for name in ("card.toml", "small.csv"):
         shutil.copy(small_card_file.with_name(name), tmp_path)
     write_set(tmp_path / "toy", "hessian")
-    book = nbformat.v4.new_notebook(
-        cells=list(map(nbformat.v4.new_code_cell, CELLS.strip().split("\n")))
-    )
-    NotebookClient(
-        book, kernel_name="python3", resources={"metadata": {"path": tmp_path}}
-    ).execute()
-    *tables, figure = (cell.outputs[-1]["data"] for cell in book.cells[1:])
+    monkeypatch.chdir(tmp_path)
+    *tables, figure = shown_by(CELLS.strip().split("\n"))
     for shown in tables:
         assert "<table" in shown["text/html"]
         assert len(shown["text/plain"]) < 3000

@@ -99,8 +99,9 @@ def test_a_function_that_has_changed_is_not_taken_from_a_cache(card):
 
 
 def test_a_stored_run_is_reported_and_exported_without_its_parts(run, tmp_path):
-    for command in ("report", "export"):
-        subprocess.run([Path(sys.executable).with_name("truncmom"), command, run], check=True)
+    (run / "report.html").unlink()
+    fitter.write_report(run)
+    subprocess.run([Path(sys.executable).with_name("truncmom"), "export", run], check=True)
     page = (run / "report.html").read_text()
     for text in (
         "two_layers, with 74 weights",

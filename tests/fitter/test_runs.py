@@ -11,9 +11,11 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 import fitter
 from fitter import InputError
+from fitter.cli import app
 from fitter.store.folder import RunFolder
 
 pytestmark = pytest.mark.usefixtures("few_figures")
@@ -56,7 +58,7 @@ def test_the_same_command_resumes_after_kills_at_several_moments(
             errors = process.communicate()[1]
         assert process.returncode == (130 if sign == signal.SIGINT else -sign)
         assert "Traceback" not in errors
-    subprocess.run(command, check=True, capture_output=True)
+    assert not CliRunner().invoke(app, list(map(str, command[1:]))).exit_code
     assert result_text(tmp_path) == result_text(small_run)
     assert (tmp_path / "report.html").exists()
     assert not list(tmp_path.rglob("*.part"))

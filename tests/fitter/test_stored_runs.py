@@ -37,7 +37,7 @@ def contents(folder, pattern):
 
 
 @pytest.mark.parametrize("name", FORMATS)
-def test_a_stored_run_is_reported_exported_refitted_and_resumed(name, tmp_path):
+def test_a_stored_run_is_reported_exported_refitted_and_resumed(name, tmp_path, monkeypatch):
     run = copied(name, tmp_path)
     stored, ensemble = fitter.load_result(run), fitter.load_ensemble(run)
     written = json.loads((run / "result.json").read_text())
@@ -52,6 +52,8 @@ def test_a_stored_run_is_reported_exported_refitted_and_resumed(name, tmp_path):
     trained, gluon = [], stored.gluon_moments[0]
     options = {"quick": True, "progress": lambda *state: state[2] > 1 and trained.append(state)}
     pages = [fitter.write_report(run).read_text()]
+    for figures in ("_data_plots", "_fit_plots"):  # once is enough
+        monkeypatch.setattr(f"fitter.report.page.{figures}", lambda run: ())
     for again in (fitter.refit(run, **options), fitter.run(run / "card.toml", run, **options)):
         assert again.alpha_s_mz["value"] == pytest.approx(stored.alpha_s_mz["value"], abs=1e-6)
         assert again.gluon_moments[0]["value"] == pytest.approx(gluon["value"], rel=1e-4)

@@ -253,6 +253,7 @@ def test_the_real_data(real_run):
 
 
 @pytest.mark.parametrize("count", [12, 16])
+@pytest.mark.long
 def test_more_gluon_parameters_converge_and_move_little(real_run, count):
     base, more = (
         fitter.load_result(real_run),

@@ -53,6 +53,9 @@ def test_pointwise_f2_of_the_built_in_truth_matches_hoppet(settings):
 
 
 def test_closure_resumes_and_keeps_its_truth(small_card, tmp_path, monkeypatch):
+    small_card = small_card.changed(
+        networks={"replicas": 20}, moments={"covariance": "gauss_newton"}
+    )
     options = {"alpha_s": [0.118], "workers": fitter.Workers(cores=1)}
 
     def interrupt(_, done, total):

@@ -148,6 +148,7 @@ def test_a_variation_that_changes_nothing_is_a_gap(card, tmp_path):
 
 
 @pytest.mark.usefixtures("short_study")
+@pytest.mark.long
 def test_the_worlds_study_makes_its_total(reference, tmp_path):
     table = pd.read_csv(reference / "world_open.csv.gz").iloc[::6].query("Q2 < 200 and x > 0.002")
     table = table.loc[:, table.notna().any() & (table != 0).any()]
