@@ -9,6 +9,7 @@ G H^-1 J^T C^-1 d.
 from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import torch
@@ -24,6 +25,9 @@ from fitter.networks.ensemble import Ensemble, measurement_of, networks_of
 GROUPS = 25
 _AT_ONCE = 10  # replicas
 _PARTS = 4  # whatever the cores, so that the sums round alike
+# H is most of the work, and is the same for all windows.
+_ROOTS: WeakKeyDictionary[Ensemble, dict[int, Tensor]] = WeakKeyDictionary()
+_KEPT_BYTES = 50e6
 
 
 def group_of(index: np.ndarray) -> np.ndarray:
@@ -54,15 +58,20 @@ def shared_response(
     """That of the first `count` replicas. Fits of one ensemble in the same windows share it."""
     if (response := ensemble._in_windows.get(key := (windows, count, by_groups))) is None:
         first = ensemble.subset(np.arange(len(ensemble))[:count])
-        response = response_of(first, windows, by_groups, cores)
+        response = response_of(first, windows, by_groups, cores, _ROOTS.setdefault(ensemble, {}))
         ensemble._in_windows.clear()
         ensemble._in_windows[key] = response
     return response
 
 
 def response_of(
-    ensemble: Ensemble, windows: Sequence[Window], by_groups: bool, cores: int | None
+    ensemble: Ensemble,
+    windows: Sequence[Window],
+    by_groups: bool,
+    cores: int | None,
+    roots: dict[int, Tensor],
 ) -> Response:
+    """`roots` has, by replica, any Cholesky factors of H that are known, and gains others."""
     networks, whiten = networks_of(ensemble), Whitener(ensemble.dataset)
     measurement = measurement_of(ensemble, ensemble.dataset)
     of_points = points_jacobian(networks, measurement, ensemble.weights)
@@ -79,27 +88,34 @@ def response_of(
         ]
         return torch.cat(by_window, -1).flatten(1, 2)
 
-    def sums(rows: np.ndarray) -> tuple[Tensor, Tensor, Tensor]:
-        """That of J H^-1 G^T; then by group, those of the covariances and of J H^-1 G^T."""
+    def sums(rows: np.ndarray) -> tuple[list[Tensor], dict[int, Tensor]]:
+        """That of J H^-1 G^T; by group, those of the covariances and of J H^-1 G^T; new roots."""
+        found = {}
         to_weighted = torch.zeros(len(ensemble.dataset), count, dtype=torch.float64)
         covariances = torch.zeros(GROUPS, count, count, dtype=torch.float64)
         by_group = torch.zeros(kept_groups, len(ensemble.dataset), count, dtype=torch.float32)
         for batch in torch.tensor(rows).split(_AT_ONCE):
             weights = ensemble.weights[batch]
-            for row, own, g in zip(batch, weights, of_moments(weights), strict=True):
+            for row, own, g in zip(batch.tolist(), weights, of_moments(weights), strict=True):
                 (j,) = of_points(own[None])
-                h = whiten.gram(j) + torch.eye(j.shape[-1], dtype=torch.float64)
-                solved = torch.cholesky_solve(g, torch.linalg.cholesky(h))
+                if (root := roots.get(row)) is None:
+                    h = whiten.gram(j) + torch.eye(j.shape[-1], dtype=torch.float64)
+                    root = torch.linalg.cholesky(h)
+                    if len(ensemble) * root.nbytes <= _KEPT_BYTES:
+                        found[row] = root
+                solved = torch.cholesky_solve(g, root)
                 covariances[group_of(ensemble.index[row])] += g.T @ solved
                 to_weighted += (term := torch.from_numpy(j.numpy() @ solved.numpy()))
                 if by_groups:
                     by_group[group_of(ensemble.index[row])] += term
-        return to_weighted, covariances, by_group
+        return [to_weighted, covariances, by_group], found
 
     parts = in_order(sums, np.array_split(np.arange(len(ensemble)), _PARTS), cores)
     to_weighted, covariances, by_group = (
-        sum(terms[1:], terms[0]) for terms in zip(*parts, strict=True)
+        sum(terms[1:], terms[0]) for terms in zip(*(part for part, _ in parts), strict=True)
     )
+    for _, found in parts:
+        roots.update(found)
     mean, sizes = to_weighted / len(ensemble), np.bincount(group_of(ensemble.index), None, GROUPS)
     for own, size in zip(by_group, sizes[:kept_groups], strict=True):
         own.copy_(whiten.inverse((size * mean - own) / max(len(ensemble) - size, 1)))

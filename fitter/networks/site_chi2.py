@@ -9,6 +9,7 @@ matrix is ever built.
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from fitter.datasets.dataset import Dataset
 from fitter.datasets.whitening import source_groups
@@ -44,9 +45,8 @@ class SiteChi2:
         ]
 
     def _to_sites(self, values: np.ndarray) -> np.ndarray:
-        total = np.zeros((self._site.max() + 1, *values.shape[1:]))
-        np.add.at(total, self._site, values)
-        return total
+        count = len(self._site)
+        return csr_array((np.ones(count), (self._site, np.arange(count)))) @ values
 
     def targets(self, values: np.ndarray) -> np.ndarray:
         """root * target for rows of measured values: their least-squares average at each site.

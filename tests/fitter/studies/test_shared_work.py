@@ -1,13 +1,16 @@
 """What a variation takes over from the quoted fit must be what it would have made itself."""
 
+import numpy as np
 import pytest
 import torch
 from numpy.testing import assert_allclose
 
 import fitter
+from fitter.datasets.whitening import Whitener
 from fitter.fit.gauss_newton import fit_points
 from fitter.model.point_view import PointView
 from fitter.model.structure_functions import SomeRows
+from fitter.networks.response import shared_response
 from fitter.recipe import Held, Recipe
 
 CARD = fitter.Card(
@@ -50,3 +53,15 @@ def test_a_held_covariance_is_the_quoted_fits_whatever_the_partons(data, points)
     quoted = scale_shifts(Recipe(CARD), 1)
     assert_allclose(scale_shifts(held.changed(theory={"m_charm": 1.7}), 2), quoted, atol=1e-12)
     assert not torch.allclose(scale_shifts(Recipe(CARD), 2), quoted, atol=1e-3)
+
+
+def test_other_windows_reuse_the_networks_curvature(small_ensemble, monkeypatch):
+    first, second = (small_ensemble.subset(np.arange(20)) for _ in range(2))
+    windows = Recipe(first.card).windows(first.coverage)
+    shared_response(first, windows[:2], 10, False, 1)
+    fresh = shared_response(second, windows, None, False, 1)
+    calls, gram = [], Whitener.gram
+    monkeypatch.setattr(Whitener, "gram", lambda *given: calls.append(1) or gram(*given))
+    again = shared_response(first, windows, None, False, 1)
+    assert len(calls) == 10
+    assert all(map(torch.equal, again, fresh))
