@@ -1,4 +1,4 @@
-"""The fixed-target and polarised results that docs/results.md quotes.
+"""The results of `fixed-target` and of the two cards that build on it, with a few refits each.
 
 python experiments/release/results.py --out DIR
 """

@@ -55,13 +55,8 @@ def _networks(recipe: Recipe) -> Iterator[Variation]:
     for factor in (0.8, 1.25):
         width = min(max(factor * networks.prior_width, 0.01), 100)
         yield setting("method", "network prior", "networks.prior_width", width, in_total=factor < 1)
-    yield setting(
-        "method",
-        "training length",
-        "networks.steps",
-        min(2 * networks.steps, 10_000),
-        in_total=True,
-    )
+    steps = round((1.5 if networks.until_settled else 2) * networks.steps)
+    yield setting("method", "training length", "networks.steps", min(steps, 10_000), in_total=True)
 
 
 def scales_at(order: str) -> str:
@@ -87,7 +82,8 @@ def _masses(recipe: Recipe, windows: tuple[Window, ...]) -> Iterator[Variation]:
     for step in (-MASS_STEP, MASS_STEP):
         for quark in ("bottom", "charm") if theory.flavours in (3, "variable") else ("bottom",):
             mass = round(getattr(theory, f"m_{quark}") + step, 3)
-            varied = setting("theory", f"{quark} mass", f"theory.m_{quark}", mass, in_total=True)
+            counts = quark == "charm" or step > 0  # the bottom's effect is small and linear
+            varied = setting("theory", f"{quark} mass", f"theory.m_{quark}", mass, in_total=counts)
             yield replace(varied, changes=varied.changes | held, keeps_covariance=True)
 
 
