@@ -20,10 +20,10 @@ def main():
         result = fitter.run(fitter.Card(preset=options.preset, networks={"seed": seed}))
         alpha_s, gluon = result.alpha_s_mz, result.gluon_moments[0]
         rows.append(
-            {key: alpha_s[key] for key in ("value", "error", "monte_carlo_error")}
+            {key: alpha_s[key] for key in ("value", "error", "monte_carlo_error", "total_error")}
             | {"gluon": gluon["value"], "trusted": result.trusted}
         )
-    table = pd.DataFrame(rows)
+    table = pd.DataFrame(rows).dropna(axis=1, how="all")
     print(table.round(5).to_string(), table.agg(["mean", "std"]).round(5), sep="\n")
 
 
