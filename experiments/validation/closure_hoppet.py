@@ -77,7 +77,8 @@ def print_summary(content):
     print("mean chi2:", content["mean_chi2"])
     p_values = [entry["p_value"] for entry in content["experiments"] if "p_value" in entry]
     print("called poor:", sum(p < 0.02 for p in p_values), "of", len(p_values))
-    print("not ok:", sum(entry["status"] != "ok" for entry in content["experiments"]))
+    for kind in ("noise_free", "experiments"):
+        print(f"not ok, {kind}:", sum(entry["status"] != "ok" for entry in content[kind]))
 
 
 def main():
