@@ -52,6 +52,7 @@ def test_the_nuisance_enters_both_fits_and_the_study(small_card, small_ensemble)
 
 
 @pytest.mark.usefixtures("with_examples")
+@pytest.mark.long
 def test_the_observable_closes_on_hoppets_values_in_both_fits():
     theory = {"heavy_quarks": "massless", "scale_covariance": False}
     card = fitter.Card(preset="world", theory=theory, networks={"replicas": 20})

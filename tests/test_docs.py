@@ -36,7 +36,14 @@ def in_new_folder(tmp_path, monkeypatch):
     write_set(tmp_path / "my_pdf", "hessian")
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks("python", [p])], ids=lambda p: p.name)
+WITH_PYTHON = [
+    pytest.param(page, id=page.name, marks=[pytest.mark.long] * (page.name == "tutorial.md"))
+    for page in PAGES
+    if blocks("python", [page])
+]
+
+
+@pytest.mark.parametrize("page", WITH_PYTHON)
 def test_python_examples(page, in_new_folder, capsys):
     names = {}
     for code in blocks("python", [page]):
@@ -52,6 +59,7 @@ def test_python_examples(page, in_new_folder, capsys):
         assert result.alpha_s_mz["value"] == pytest.approx(float(quoted[1]), abs=0.0012)
 
 
+@pytest.mark.long
 def test_docstring_examples(in_new_folder, small_card_file, small_run):
     shutil.copy(small_card_file.with_name("small.csv"), "small.csv")
     fewer = small_card_file.read_text().replace("replicas = 150", "replicas = 20")

@@ -94,6 +94,7 @@ def test_tail_errors_match_the_reference(reference):
 
 
 @pytest.mark.parametrize("scheme", ["msbar", "dis"])
+@pytest.mark.long
 def test_paper_closures_converge_to_the_projected_one(scheme):
     theory = Theory(scheme=scheme)
     exact = evolve(Closure(solution="expanded"), theory)

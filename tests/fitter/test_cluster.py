@@ -25,7 +25,7 @@ def cluster():
 
 
 def test_a_cluster_gives_the_local_numbers_even_if_a_worker_dies(
-    cluster, small_card, small_ensemble, tmp_path
+    cluster, small_card, small_ensemble
 ):
     workers, killed = fitter.Workers(scheduler=cluster.scheduler_address), []
 
@@ -38,6 +38,10 @@ def test_a_cluster_gives_the_local_numbers_even_if_a_worker_dies(
     assert killed
     assert torch.equal(ensemble.weights, small_ensemble.weights)
 
+
+@pytest.mark.long
+def test_a_closure_test_on_a_cluster_gives_the_local_numbers(cluster, small_card, tmp_path):
+    workers = fitter.Workers(scheduler=cluster.scheduler_address)
     options = {"experiments": 2, "alpha_s": [0.118]}
     card = small_card.changed(fit={"method": "points"})
     remote = fitter.closure_test(card, tmp_path / "remote", workers=workers, **options)

@@ -348,6 +348,7 @@ def test_the_built_in_truths_close(tmp_path):
             assert abs(entry["values"][name]["value"] - true) < 0.3 * entry["values"][name]["error"]
 
 
+@pytest.mark.long
 def test_the_studys_budget_shows_which_data_pull(real_run):
     content = fitter.study(real_run, only=["budget"])
     central, rows = content["headline"]["alpha_s_mz"], {r["name"]: r for r in content["variations"]}

@@ -142,6 +142,7 @@ def test_the_chi2_does_not_depend_on_the_order_of_the_points(small_card, small_c
         assert other.alpha_s_mz["value"] == pytest.approx(first.alpha_s_mz["value"], abs=1e-6)
 
 
+@pytest.mark.long
 def test_the_scale_covariance_is_the_seven_point_one_of_hoppet():
     """Three shifts and their mirror images, each with a weight of a third."""
     card = fitter.Card(theory={"target_mass": False, "scale_covariance": True})
@@ -306,6 +307,7 @@ def test_the_scale_covariance_widens_only_the_whole_error(closure_ensemble, resu
     assert alpha_s["error"] > 1.3 * alpha_s["experimental_error"]
 
 
+@pytest.mark.long
 def test_the_monte_carlo_error_is_the_scatter_between_ensembles(closure_ensemble):
     parts = [
         fitter.extract(closure_ensemble.subset(rows), moments={"scales": 4}).alpha_s_mz

@@ -43,6 +43,7 @@ def test_a_plan_needs_no_values(real_run, reference):
         assert content["after"]["alpha_s_mz"]["error"] == pytest.approx(with_ones, rel=1e-5)
 
 
+@pytest.mark.long
 def test_a_forecast_takes_only_relative_errors_from_its_table(real_run):
     planned = pd.read_csv(EIC, comment="#").query("Q2 > 10 and Q2 < 300 and x > 1e-3 and x < 0.6")
     first, second = (fitter.forecast(real_run, planned.assign(value=v)) for v in (1.0, 0.3))
